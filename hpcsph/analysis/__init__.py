@@ -1,0 +1,1 @@
+"""Fragments and the largest remnant."""

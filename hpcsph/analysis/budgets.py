@@ -1,0 +1,50 @@
+"""The conserved quantities of all particles."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcsph.arrays import Array
+from hpcsph.gravity.solver import Gravity
+from hpcsph.parallel.communicator import Communicator
+from hpcsph.particles import Particles
+
+
+@dataclass(frozen=True)
+class Budget:
+    count: int
+    mass: float
+    kinetic: float  # With that of the spheres' spins.
+    internal: float
+    potential: float
+    damaged_mass: float
+    momentum: Array
+    angular_momentum: Array  # About the origin.
+
+    @property
+    def energy(self) -> float:
+        return self.kinetic + self.internal + self.potential
+
+    @property
+    def energy_scale(self) -> float:
+        """The energy that is in play: without the motion of the whole, and without signs."""
+        bulk = 0.5 * float(self.momentum @ self.momentum) / self.mass
+        return max(self.kinetic - bulk, 1e-9 * bulk) + abs(self.internal) + abs(self.potential)
+
+
+def budget_of(comm: Communicator, gravity: Gravity, p: Particles) -> Budget:
+    mass, is_sph = p["mass"], p.kind == "sph"
+    potential = gravity.field(p["position"], mass, p.size, p["id"])[1]
+    spinning = 0.0 if is_sph else np.vdot(p.spin_momentum, p["spin"])
+    count, *scalars = comm.sum(
+        [
+            len(p),
+            mass.sum(),
+            0.5 * (mass @ np.einsum("ij,ij->i", p["velocity"], p["velocity"]) + spinning),
+            mass @ p["energy"] if is_sph else 0.0,
+            0.5 * mass @ potential,
+            mass @ p["crack"] ** 3 if is_sph else 0.0,
+        ]
+    ).tolist()
+    turning = mass @ np.cross(p["position"], p["velocity"]) + p.spin_momentum.sum(axis=0)
+    return Budget(int(count), *scalars, *comm.sum([mass @ p["velocity"], turning]))

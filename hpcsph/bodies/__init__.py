@@ -1,0 +1,1 @@
+"""Initial conditions: packings, equilibrium and impact geometry."""

@@ -1,0 +1,217 @@
+"""What each body will be, worked out without making its particles or compiling anything."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from hpcsph.arrays import Array
+from hpcsph.bodies.files import ParticleFile
+from hpcsph.bodies.impact import approach
+from hpcsph.bodies.packings import make_packing
+from hpcsph.config.document import Document, Section
+from hpcsph.config.parameters import Parameters
+from hpcsph.config.settings import DEFAULT_MATERIAL, BodySettings
+from hpcsph.constants import G
+from hpcsph.parallel.communicator import Communicator
+from hpcsph.parallel.routing import Grouping
+
+_FEWEST_PARTICLES = 100
+_STILL = (0.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BodyPlan:
+    name: str
+    settings: BodySettings
+    count: int
+    mass: float
+    volume: float
+    extent: float  # How far from the center its particles reach, kernels included.
+    parts: dict[str, float]  # Name and mass for each of its BodyIDs; a snapshot may have several.
+    id_range: tuple[int, int]  # Before the shift.
+    file: ParticleFile | None = None
+    center: tuple[float, ...] = _STILL  # Of a file's particles.
+    drift: tuple[float, ...] = _STILL
+    first_body: int = 0
+    id_shift: int = 0
+    position_shift: tuple[float, ...] = _STILL
+    velocity_shift: tuple[float, ...] = _STILL
+
+    @property
+    def radius(self) -> float:
+        """Of the sphere of the same volume."""
+        return float((0.75 * self.volume / math.pi) ** (1 / 3))
+
+    @property
+    def spacing(self) -> float:
+        return float((self.volume / self.count) ** (1 / 3))
+
+    @property
+    def body_ids(self) -> range:
+        return range(self.first_body, self.first_body + len(self.parts))
+
+
+def starts_as_spheres(parameters: Parameters) -> bool:
+    return parameters.phases[0].settings.solver == "nbody"
+
+
+def _plan_shape(section: Section, parameters: Parameters, first: BodyPlan | None) -> BodyPlan:
+    body = parameters.bodies[section.label]
+    assert body.diameter and body.material
+    volume = math.pi / 6 * body.diameter**3
+    mass = volume * parameters.physics.materials[body.material].density
+    count = body.particles or 0
+    if first and not count:
+        count = max(round(mass / first.mass * first.count), _FEWEST_PARTICLES)
+    if count > 1e11:
+        raise section.error("particles", f"would be {count:.3g}. Give this body a smaller count.")
+    if starts_as_spheres(parameters) and body.packing == "spiral":
+        raise section.error("packing", "gives overlapping spheres. Use hcp or cubic.")
+    count = make_packing(body.packing, count, parameters.run.seed).count
+    kernel = parameters.physics.sph.eta * (volume / count) ** (1 / 3)
+    return BodyPlan(
+        name=section.label,
+        settings=body,
+        count=count,
+        mass=mass,
+        volume=volume,
+        extent=body.diameter / 2 + kernel,
+        parts={section.label: mass},
+        id_range=(0, count),
+    )
+
+
+def material_numbers(
+    file: ParticleFile, body: BodySettings, parameters: Parameters, columns: dict[str, Array]
+) -> Array:
+    """Each row's index into the run's materials."""
+    names = list(parameters.physics.materials)
+    if body.material or "material" not in columns or file.header is None:
+        return np.full(
+            len(columns["mass"]), names.index(body.material or DEFAULT_MATERIAL), np.int32
+        )
+    numbers = [names.index(name) if name in names else -1 for name in file.header.materials]
+    return np.array(numbers, np.int32)[columns["material"]]
+
+
+def _check_file(file: ParticleFile, section: Section, parameters: Parameters) -> None:
+    body = parameters.bodies[section.label]
+    if "radius" in file.fields:
+        if not starts_as_spheres(parameters):
+            raise section.error(
+                "file", "holds spheres. Start with solver = nbody, or drop the radius column."
+            )
+        if unused := sorted(file.fields & {"density", "energy", "smoothing_length", "damage"}):
+            raise section.error(
+                "file", f"holds spheres, which have no {unused[0]}. Drop that column, or radius."
+            )
+    if body.damage is not None and (starts_as_spheres(parameters) or "damage" in file.fields):
+        raise section.error("damage", "does not apply to this file's particles. Remove it.")
+
+
+def _plan_file(comm: Communicator, section: Section, parameters: Parameters) -> BodyPlan:
+    body = parameters.bodies[section.label]
+    path = Path(body.file or "")
+    if not comm.on_root(path.exists):
+        raise section.error("file", f"{path} does not exist. Give it relative to this file.")
+    file = comm.on_root(lambda: ParticleFile(path))
+    _check_file(file, section, parameters)
+    begin, end = comm.share_of(file.count)
+    columns = comm.together(lambda: file.read(begin, end))
+    material = material_numbers(file, body, parameters, columns)
+    if comm.any((material < 0).any()) and file.header:
+        names = ", ".join(file.header.materials)
+        raise section.error("file", f"is made of {names}. Add a [material.NAME] section for each.")
+    mass, ids = columns["mass"], columns.get("id", np.arange(begin, end))
+    groups = Grouping(comm, ids)
+    if (
+        repeated := comm.max(groups.labels[groups.sum(np.ones(len(ids))) > 1].max(initial=-1))
+    ) >= 0:
+        raise section.error("file", f"has the id {repeated} twice. Give each row its own.")
+    if "radius" in columns:
+        volume, size = 4 / 3 * math.pi * columns["radius"] ** 3, columns["radius"]
+    else:
+        at_rest = np.array([m.density for m in parameters.physics.materials.values()])[material]
+        volume = mass / columns.get("density", at_rest)
+        size = columns.get("smoothing_length", parameters.physics.sph.eta * np.cbrt(volume))
+    total = comm.sum(mass.sum())
+    center, drift = comm.sum([mass @ columns["position"], mass @ columns["velocity"]]) / total
+    reach = np.linalg.norm(columns["position"] - center, axis=1) + size
+    parts = {section.label: total}
+    if file.header and len(file.header.bodies) > 1:
+        names_and_masses = zip(file.header.bodies, file.header.body_masses, strict=True)
+        parts = {f"{section.label}/{name}": mass for name, mass in names_and_masses}
+    return BodyPlan(
+        name=section.label,
+        settings=body,
+        count=file.count,
+        mass=total,
+        volume=comm.sum(volume.sum()),
+        extent=comm.max(reach.max(initial=0.0)),
+        parts=parts,
+        id_range=(comm.min(ids.min(initial=2**62)), comm.max(ids.max(initial=0)) + 1),
+        file=file,
+        center=tuple(center),
+        drift=tuple(drift),
+    )
+
+
+def _aim(plans: list[BodyPlan], parameters: Parameters, section: Section) -> None:
+    impact, (target, impactor) = parameters.impact, plans[:2]
+    assert impact
+    contact, mass = target.radius + impactor.radius, target.mass + impactor.mass
+    if impact.separation is not None and impact.separation < contact:
+        raise section.error(
+            "separation", f"makes the bodies overlap. Give at least {contact:.6g} m."
+        )
+    moving = next((p for p in parameters.phases if p.settings.solver != "relax"), parameters)
+    attraction = G * mass * (moving.physics.gravity.method != "none")
+    separation = impact.separation or max(target.extent + impactor.extent, contact)
+    position, velocity = approach(impact, contact, separation, attraction)
+    recoil = impactor.mass / mass if impact.frame == "center-of-mass" else 0.0
+    for index, share in enumerate([-recoil, 1 - recoil]):
+        plans[index] = replace(
+            plans[index],
+            position_shift=tuple(share * position - plans[index].center),
+            velocity_shift=tuple(share * velocity - plans[index].drift),
+        )
+
+
+def _check_apart(plans: list[BodyPlan], document: Document) -> None:
+    shapes = [plan for plan in plans if plan.file is None]
+    for index, later in enumerate(shapes):
+        for earlier in shapes[:index]:
+            distance = math.dist(later.position_shift, earlier.position_shift)
+            if distance < (later.radius + earlier.radius) * (1 - 1e-9):
+                raise document.section(f"body.{later.name}").error(
+                    "position", f"overlaps {earlier.name}. Move it, or add an [impact] section."
+                )
+
+
+def plan_bodies(comm: Communicator, parameters: Parameters, document: Document) -> list[BodyPlan]:
+    plans: list[BodyPlan] = []
+    next_id = next_body = 0
+    for name, body in parameters.bodies.items():
+        section = document.section(f"body.{name}")
+        if body.file:
+            plan = _plan_file(comm, section, parameters)
+        else:
+            plan = _plan_shape(section, parameters, plans[0] if plans else None)
+        # A file keeps its own ids unless an earlier body may have taken them.
+        id_shift = max(next_id - plan.id_range[0], 0)
+        plans.append(
+            replace(
+                plan,
+                first_body=next_body,
+                id_shift=id_shift,
+                position_shift=body.position or _STILL,
+                velocity_shift=body.velocity or _STILL,
+            )
+        )
+        next_id, next_body = plan.id_range[1] + id_shift, next_body + len(plan.parts)
+    if parameters.impact:
+        _aim(plans, parameters, document.section("impact"))
+    _check_apart(plans, document)
+    return plans

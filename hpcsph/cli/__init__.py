@@ -1,0 +1,1 @@
+"""Arguments and printing; no physics."""

@@ -1,0 +1,83 @@
+"""The command line. Commands import what they need only when they run."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+from hpcsph.cli import commands
+from hpcsph.errors import InputError, SimulationError
+from hpcsph.version import VERSION
+
+_RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
+_EXIT_CODES = """exit codes: 0 done, 2 bad input (nothing written), 1 the run failed,
+75 stopped early with a checkpoint"""
+
+
+def _add_parameter_file(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("parameters", metavar="params.ini", help="the parameter file")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="SECTION.KEY=VALUE",
+        help="change a setting, as in --set impact.speed='3 km/s'; may be repeated",
+    )
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="hpcsph",
+        description="Asteroid collisions with solid SPH and N-body reaccumulation, on MPI ranks.",
+        epilog=_EXIT_CODES,
+    )
+    parser.add_argument("--version", action="version", version=f"hpcsph {VERSION}")
+    subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def add(name: str, text: str) -> argparse.ArgumentParser:
+        subparser = subparsers.add_parser(name, help=text, description=text, allow_abbrev=False)
+        subparser.set_defaults(handler=getattr(commands, name))
+        return subparser
+
+    run = add("run", "run a simulation, alone or under mpiexec or srun")
+    _add_parameter_file(run)
+    run.add_argument("--output", metavar="DIR", help="the folder for the results")
+    run.add_argument("--resume", action="store_true", help="go on from the folder's checkpoint")
+    run.add_argument("--overwrite", action="store_true", help="replace the folder's results")
+    _add_parameter_file(add("check", "validate a parameter file and print what follows from it"))
+    example = add("example", "list the shipped parameter files, or print one")
+    example.add_argument("name", metavar="NAME", nargs="?")
+    info = add("info", "say what a snapshot or a particle table holds")
+    info.add_argument(
+        "path", metavar="FILE", help="a file, or a run's folder for its last snapshot"
+    )
+    plot = add("plot", "draw the outcome of a finished run")
+    plot.add_argument("path", metavar="DIR", help="the run's folder")
+    plot.add_argument("--output", metavar="FILE", help="the picture; by default DIR/outcome.png")
+    return parser
+
+
+def _is_first_rank() -> bool:
+    if mpi := sys.modules.get("mpi4py.MPI"):
+        if mpi.COMM_WORLD.Get_size() > 1:
+            return bool(mpi.COMM_WORLD.Get_rank() == 0)
+    return all(os.environ.get(variable, "0") == "0" for variable in _RANK_VARIABLES)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # NumPy's BLAS would start a spinning thread for every core, in every rank.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    arguments = make_parser().parse_args(argv)
+    try:
+        code: int = arguments.handler(arguments)
+        sys.stdout.flush()
+        return code
+    except (InputError, SimulationError) as error:
+        if _is_first_rank():
+            print(f"hpcsph: {error}", file=sys.stderr, flush=True)
+        return 2 if isinstance(error, InputError) else 1
+    except BrokenPipeError:  # As in `hpcsph example family | head`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0

@@ -1,0 +1,1 @@
+"""What every kernel builds on: numba flags, the cache, vectors and threads."""

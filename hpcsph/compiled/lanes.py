@@ -1,0 +1,183 @@
+"""Explicit SIMD for kernels: a value that holds 8 doubles or 16 floats.
+
+The pair loops put a group of particles in the lanes and visit their neighbors one by one, so they
+need neither gathers nor sums across lanes, and do not depend on the auto-vectorizer. LLVM maps a
+vector onto what the CPU has: one AVX-512 register, two of AVX2, four of NEON.
+
+Arithmetic and comparisons work as on scalars; a scalar operand takes the precision of the lanes.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+VECTOR_BYTES = 64
+DOUBLE_LANES = VECTOR_BYTES // 8
+
+Lanes = Any  # How kernels annotate a value of LanesType.
+_INDEX = ir.IntType(32)
+
+
+class LanesType(types.Type):
+    def __init__(self, dtype: Any, count: int) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(name=f"Lanes({dtype}, {count})")
+
+
+@register_model(LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: LanesType) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
+
+
+def _lanes_for(array: Any) -> LanesType:
+    return LanesType(array.dtype, VECTOR_BYTES * 8 // array.dtype.bitwidth)
+
+
+def _common_lanes(*operands: Any) -> LanesType | None:
+    vectors = {operand for operand in operands if isinstance(operand, LanesType)}
+    numeric = all(isinstance(operand, LanesType | types.Number) for operand in operands)
+    return vectors.pop() if numeric and len(vectors) == 1 else None
+
+
+def _widen(context: Any, builder: Any, value: Any, given: Any, lanes: Any) -> Any:
+    if isinstance(given, LanesType):
+        return value
+    empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
+    first = builder.insert_element(
+        empty, context.cast(builder, value, given, lanes.dtype), _INDEX(0)
+    )
+    return builder.shuffle_vector(first, empty, ir.VectorType(_INDEX, lanes.count)(None))
+
+
+def _define(function: Any, emit: Callable[..., Any], gives_mask: bool = False) -> None:
+    @type_callable(function)
+    def infer(_context: Any) -> Any:
+        def typer(left: Any, right: Any) -> Any:
+            lanes = _common_lanes(left, right)
+            return LanesType(types.boolean, lanes.count) if lanes and gives_mask else lanes
+
+        return typer
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = _common_lanes(*signature.args)
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, *(_widen(context, builder, *pair, lanes) for pair in pairs))
+
+    for left, right in (LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType):
+        lower_builtin(function, left, right)(lower)
+
+
+def _arithmetic(name: str) -> Callable[..., Any]:
+    return lambda builder, a, b: getattr(builder, name)(a, b, flags=("contract",))
+
+
+def _comparison(symbol: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.fcmp_ordered(symbol, a, b)
+
+
+def _selection(symbol: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(symbol, a, b), a, b)
+
+
+def minimum(a: Lanes, b: Lanes) -> Lanes:
+    raise TypeError("minimum() works only inside a kernel")
+
+
+def maximum(a: Lanes, b: Lanes) -> Lanes:
+    raise TypeError("maximum() works only inside a kernel")
+
+
+for _name, _instruction in ("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv"):
+    _define(getattr(operator, _name), _arithmetic(_instruction))
+    _define(getattr(operator, "i" + _name), _arithmetic(_instruction))
+for _name, _symbol in ("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">="), ("eq", "=="):
+    _define(getattr(operator, _name), _comparison(_symbol), gives_mask=True)
+_define(operator.and_, lambda builder, a, b: builder.and_(a, b))
+_define(operator.or_, lambda builder, a, b: builder.or_(a, b))
+_define(minimum, _selection("<"))
+_define(maximum, _selection(">"))
+
+
+def _row_pointer(context: Any, builder: Any, signature: Any, values: Any, vector: Any) -> Any:
+    array_type = signature.args[0]
+    array = context.make_array(array_type)(context, builder, values[0])
+    row = context.cast(builder, values[1], signature.args[1], types.intp)
+    start = cgutils.get_item_pointer(context, builder, array_type, array, [row, row.type(0)])
+    return builder.bitcast(start, vector.as_pointer())
+
+
+def _is_table(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.ndim == 2 and array.layout == "C"
+
+
+@intrinsic
+def load(_typing: Any, array: Any, row: Any) -> Any:
+    """The first 64 bytes of a row of a 2-D array."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = context.get_value_type(signature.return_type)
+        return builder.load(_row_pointer(context, builder, signature, values, vector), align=4)
+
+    return (_lanes_for(array)(array, row), generate) if _is_table(array) else None
+
+
+@intrinsic
+def store(_typing: Any, array: Any, row: Any, lanes: Any) -> Any:
+    """Writes the lanes at the start of a row, rounded to the precision of the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = context.get_value_type(LanesType(array.dtype, lanes.count))
+        value = values[2] if array.dtype == lanes.dtype else builder.fptrunc(values[2], vector)
+        builder.store(value, _row_pointer(context, builder, signature, values, vector), align=4)
+        return context.get_dummy_value()
+
+    return (types.none(array, row, lanes), generate) if _is_table(array) else None
+
+
+@intrinsic
+def splat(_typing: Any, like: Any, scalar: Any) -> Any:
+    """Lanes of the same type as `like` that all hold `scalar`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _widen(context, builder, values[1], signature.args[1], like)
+
+    return like(like, scalar), generate
+
+
+@intrinsic
+def where(_typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    lanes = _common_lanes(chosen, otherwise)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = _widen(context, builder, values[1], chosen, lanes)
+        second = _widen(context, builder, values[2], otherwise, lanes)
+        return builder.select(values[0], first, second)
+
+    return (lanes(mask, chosen, otherwise), generate) if lanes else None
+
+
+@intrinsic
+def any_lane(_typing: Any, mask: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(values[0], ir.IntType(mask.count))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(mask), generate
+
+
+@intrinsic
+def sqrt(_typing: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = values[0].type
+        name = f"llvm.sqrt.v{lanes.count}f{lanes.dtype.bitwidth}"
+        prototype = ir.FunctionType(vector, [vector])
+        return builder.call(cgutils.get_or_insert_function(builder.module, prototype, name), values)
+
+    return lanes(lanes), generate

@@ -1,0 +1,127 @@
+"""The text of a parameter file as sections and entries that remember where they came from."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hpcsph.config.text import plain, read_text
+from hpcsph.errors import InputError
+
+_LARGEST_FILE = 1 << 20
+_NAMED_KINDS = ("body", "material", "phase")
+_HEADER = re.compile(r"\[([^\]]*)\]\s*(?:[#;].*)?")
+_ASSIGNMENT = re.compile(r"([^=:]+?)\s*[=:]\s*(.*)")
+_QUOTED = re.compile(r"""(["'])(.*?)\1\s*(?:[#;].*)?""")
+_COMMENT = re.compile(r"(?:^|\s)[#;].*")
+
+
+@dataclass(frozen=True)
+class Entry:
+    text: str
+    origin: str  # Such as "params.ini, line 7".
+
+
+@dataclass
+class Section:
+    name: str
+    origin: str
+    entries: dict[str, Entry] = field(default_factory=dict)
+
+    @property
+    def kind(self) -> str:
+        return self.name.partition(".")[0]
+
+    @property
+    def label(self) -> str:
+        return self.name.partition(".")[2]
+
+    def describe(self, key: str | None, problem: str) -> str:
+        """A message that names the file, the line and the key."""
+        origin = self.entries[key].origin if key in self.entries else self.origin
+        return f"{origin}: [{self.name}]{f' {key}' if key else ''}: {problem}"
+
+    def error(self, key: str | None, problem: str) -> InputError:
+        return InputError(self.describe(key, problem))
+
+
+@dataclass
+class Document:
+    name: str
+    folder: Path  # File paths are relative to it.
+    sections: dict[str, Section] = field(default_factory=dict)
+
+    def section(self, name: str) -> Section:
+        return self.sections.get(name) or Section(name, self.name)
+
+    def of_kind(self, kind: str) -> list[Section]:
+        return [section for section in self.sections.values() if section.kind == kind]
+
+    def override(self, path: str, value: Any, origin: str) -> None:
+        """Sets SECTION.KEY, as `--set` does."""
+        parts = _canonical(path).split(".")
+        length = 2 if parts[0] in _NAMED_KINDS else 1
+        if len(parts) <= length:
+            raise InputError(f"{origin}: write SECTION.KEY=VALUE, as in impact.speed='3 km/s'.")
+        name = ".".join(parts[:length])
+        section = self.sections.setdefault(name, Section(name, origin))
+        section.entries[".".join(parts[length:])] = Entry(_as_text(value), origin)
+
+
+def _canonical(name: str) -> str:
+    return ".".join(part.strip() for part in plain(name).lower().split("."))
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, str | Path) or not hasattr(value, "__len__"):
+        return "none" if value is None else str(value).strip()
+    return ", ".join(str(component) for component in value)
+
+
+def _value_of(text: str) -> str:
+    quoted = _QUOTED.fullmatch(text)
+    return quoted[2] if quoted else _COMMENT.sub("", text).strip()
+
+
+def parse_document(text: str, name: str, folder: Path) -> Document:
+    document, section = Document(name, folder), None
+    for number, raw in enumerate(re.split(r"\r*\n|\r", text), start=1):
+        line, origin = plain(raw).strip(), f"{name}, line {number}"
+        if not line or line[0] in "#;":
+            continue
+        if header := _HEADER.fullmatch(line):
+            section = Section(_canonical(header[1]), origin)
+            if earlier := document.sections.get(section.name):
+                raise section.error(None, f"is also at {earlier.origin}. Merge or rename them.")
+            document.sections[section.name] = section
+        elif line[0] == "[" or not (assignment := _ASSIGNMENT.fullmatch(line)):
+            raise InputError(
+                f"{origin}: cannot read {line[:60]!r}. Write [section] or key = value."
+            )
+        elif section is None:
+            raise InputError(f"{origin}: {assignment[1]}: needs a [section] line above it.")
+        else:
+            key = _canonical(assignment[1])
+            if first := section.entries.get(key):
+                raise InputError(
+                    f"{origin}: [{section.name}] {key}: is also set at {first.origin}. Keep one."
+                )
+            section.entries[key] = Entry(_value_of(assignment[2]), origin)
+    return document
+
+
+def read_document(path: Path) -> Document:
+    return parse_document(read_text(path, _LARGEST_FILE), str(path), path.absolute().parent)
+
+
+def document_from_mapping(sections: Mapping[str, Mapping[str, Any]]) -> Document:
+    document = Document("parameters", Path.cwd())
+    for name, entries in sections.items():
+        if not isinstance(entries, Mapping):
+            raise InputError(f"parameters: {name!r} must map keys to values, as a section does.")
+        section = Section(_canonical(name), document.name)
+        for key, value in entries.items():
+            section.entries[_canonical(key)] = Entry(_as_text(value), document.name)
+        document.sections[section.name] = section
+    return document

@@ -1,0 +1,94 @@
+"""A run's resolved parameters, and their text."""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from hpcsph.config.settings import (
+    BodySettings,
+    GravitySettings,
+    ImpactSettings,
+    Material,
+    PhaseSettings,
+    RunSettings,
+    SphSettings,
+)
+
+# What a file gives, so that its section cannot.
+SHAPE_KEYS = ("shape", "diameter", "particles", "packing", "equilibrium")
+
+
+@dataclass(frozen=True)
+class Physics:
+    """The sections that a phase may override."""
+
+    sph: SphSettings
+    gravity: GravitySettings
+    materials: dict[str, Material]  # In the order of the MaterialIDs.
+
+    def sections(self) -> dict[str, Any]:
+        plain = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        materials = plain.pop("materials")
+        return {f"material.{name}": material for name, material in materials.items()} | plain
+
+
+@dataclass(frozen=True)
+class Phase:
+    name: str
+    settings: PhaseSettings
+    physics: Physics
+
+
+@dataclass(frozen=True)
+class Parameters:
+    run: RunSettings
+    bodies: dict[str, BodySettings]
+    impact: ImpactSettings | None
+    physics: Physics
+    phases: tuple[Phase, ...]
+    notes: tuple[str, ...] = ()  # On settings that are valid but have no effect.
+
+    def as_sections(self) -> dict[str, dict[str, str]]:
+        """The text of every setting that has a value, in SI."""
+        sections = {"run": dict(_entries(self.run))}
+        for name, body in self.bodies.items():
+            hidden = SHAPE_KEYS if body.file else ()
+            sections[f"body.{name}"] = {k: v for k, v in _entries(body) if k not in hidden}
+        if self.impact:
+            sections["impact"] = dict(_entries(self.impact))
+        shared = {name: dict(_entries(part)) for name, part in self.physics.sections().items()}
+        sections |= shared
+        for phase in self.phases:
+            entries = dict(_entries(phase.settings, only_effective=True))
+            for name, part in phase.physics.sections().items():
+                for key, text in _entries(part):
+                    if shared[name].get(key) != text:
+                        entries[f"{name}.{key}"] = text
+            sections[f"phase.{phase.name}"] = entries
+        return sections
+
+    def as_text(self) -> str:
+        """A parameter file that repeats the run."""
+        return "\n".join(
+            f"[{name}]\n" + "".join(f"{key} = {text}\n" for key, text in entries.items())
+            for name, entries in self.as_sections().items()
+        )
+
+
+def unmet_condition(settings: Any, key: str) -> str | None:
+    """The other key whose value leaves this one without effect, if there is one."""
+    conditions = settings.__dataclass_fields__[key].metadata["when"]
+    for other, values in conditions.items():
+        if getattr(settings, other) not in values:
+            return str(other)
+        if indirect := unmet_condition(settings, other):
+            return indirect
+    return None
+
+
+def _entries(settings: Any, only_effective: bool = False) -> Iterator[tuple[str, str]]:
+    for field in dataclasses.fields(settings):
+        value = getattr(settings, field.name)
+        if value is not None and not (only_effective and unmet_condition(settings, field.name)):
+            yield field.name, field.metadata["kind"].format(value)

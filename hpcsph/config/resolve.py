@@ -1,0 +1,167 @@
+"""Turns a document into typed parameters, or says what is wrong with it and where."""
+
+import dataclasses
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from hpcsph.config import rules
+from hpcsph.config.document import Document, Section
+from hpcsph.config.parameters import Parameters, Phase, Physics
+from hpcsph.config.settings import (
+    DEFAULT_MATERIAL,
+    BodySettings,
+    GravitySettings,
+    ImpactSettings,
+    Material,
+    PhaseSettings,
+    RunSettings,
+    SphSettings,
+)
+from hpcsph.config.text import nearest
+from hpcsph.errors import InputError
+
+Settings = TypeVar("Settings")
+
+SINGLE_SECTIONS: dict[str, type] = {
+    "run": RunSettings,
+    "impact": ImpactSettings,
+    "sph": SphSettings,
+    "gravity": GravitySettings,
+}
+NAMED_SECTIONS: dict[str, type] = {
+    "body": BodySettings,
+    "material": Material,
+    "phase": PhaseSettings,
+}
+_LABEL = re.compile(r"\w[\w+-]{0,63}")  # Labels become parts of file names.
+
+
+def _check_section_name(section: Section) -> None:
+    if section.kind in NAMED_SECTIONS:
+        if not _LABEL.fullmatch(section.label):
+            raise section.error(
+                None, f"needs a name of letters, digits, - and _. Write [{section.kind}.NAME]."
+            )
+    elif section.name not in SINGLE_SECTIONS:
+        valid = [*SINGLE_SECTIONS, *(f"{k}.{section.label or 'NAME'}" for k in NAMED_SECTIONS)]
+        raise section.error(
+            None, f"unknown section. Did you mean [{nearest(section.name, valid)}]?"
+        )
+
+
+def _parse_entries(cls: type, section: Section, prefix: str = "") -> dict[str, Any]:
+    """The values of the keys that start with the prefix, without it."""
+    fields = {field.name: field for field in dataclasses.fields(cls)}
+    values: dict[str, Any] = {}
+    for key, entry in section.entries.items():
+        name = key.removeprefix(prefix)
+        if not key.startswith(prefix) or (cls is PhaseSettings and "." in key):
+            continue
+        if cls is Material and key == "base":
+            continue
+        if name not in fields:
+            raise section.error(key, f"unknown key. Did you mean {prefix}{nearest(name, fields)}?")
+        if not entry.text:
+            raise section.error(key, "has no value. Give one, or remove the line.")
+        if fields[name].default is None and entry.text.lower() == "none":
+            values[name] = None
+            continue
+        try:
+            values[name] = fields[name].metadata["kind"].parse(entry.text)
+        except ValueError as error:
+            raise section.error(key, str(error)) from None
+    return values
+
+
+def _read(cls: type[Settings], section: Section, base: Any = None, prefix: str = "") -> Settings:
+    values = (dataclasses.asdict(base) if base else {}) | _parse_entries(cls, section, prefix)
+    for field in dataclasses.fields(cls):  # type: ignore[arg-type]
+        if field.default is dataclasses.MISSING and field.name not in values:
+            extra = ", or start from a built-in material with base = basalt" * (cls is Material)
+            kind = field.metadata["kind"].describe().replace("`", "")
+            raise section.error(field.name, f"is missing. Add it ({kind}){extra}.")
+    return cls(**values)
+
+
+def _read_material(
+    name: str, document: Document, catalog: Mapping[str, Material], heirs: tuple[str, ...] = ()
+) -> Material:
+    section = document.section(f"material.{name}")
+    base = catalog.get(name)
+    if entry := section.entries.get("base"):
+        parent, known = entry.text.lower(), _material_names(document, catalog)
+        if parent not in known:
+            raise section.error("base", f"unknown material. Did you mean {nearest(parent, known)}?")
+        if parent in heirs or (parent == name and base is None):
+            raise section.error("base", "leads back to this material. Name a built-in one.")
+        if parent != name:
+            base = _read_material(parent, document, catalog, (*heirs, name))
+    return _read(Material, section, base)
+
+
+def _material_names(document: Document, catalog: Mapping[str, Material]) -> list[str]:
+    return [*catalog, *(section.label for section in document.of_kind("material"))]
+
+
+def _read_body(section: Section, document: Document, materials: list[str]) -> BodySettings:
+    body = _read(BodySettings, section)
+    if not body.file and not body.material:
+        body = dataclasses.replace(body, material=DEFAULT_MATERIAL)
+    if body.material and body.material not in materials:
+        guess = nearest(body.material, materials)
+        raise section.error(
+            "material", f"{body.material!r} has no [material.NAME] section. Did you mean {guess}?"
+        )
+    if body.file:
+        path = document.folder / Path(body.file).expanduser()
+        if "\\" in body.file and not path.exists():  # Written on Windows.
+            path = document.folder / body.file.replace("\\", "/")
+        body = dataclasses.replace(body, file=str(path))
+    return body
+
+
+def _read_phase(section: Section, shared: Physics) -> Phase:
+    parts = shared.sections()
+    for key in section.entries:
+        target = key.rpartition(".")[0]
+        if target and target not in parts:
+            raise section.error(
+                key, f"a phase can override only {', '.join(parts)}. Use one of these."
+            )
+    changed = {name: _read(type(part), section, part, f"{name}.") for name, part in parts.items()}
+    materials = {name: changed.pop(f"material.{name}") for name in shared.materials}
+    physics = Physics(materials=materials, **changed)
+    return Phase(section.label, _read(PhaseSettings, section), physics)
+
+
+def resolve(document: Document, catalog: Mapping[str, Material]) -> Parameters:
+    for section in document.sections.values():
+        _check_section_name(section)
+    run = _read(RunSettings, document.section("run"))
+    if not run.output:
+        run = dataclasses.replace(run, output=f"out/{Path(document.name).stem}")
+    known = _material_names(document, catalog)
+    bodies = {s.label: _read_body(s, document, known) for s in document.of_kind("body")}
+    impact = None
+    if "impact" in document.sections:
+        impact = _read(ImpactSettings, document.section("impact"))
+    used = [body.material or DEFAULT_MATERIAL for body in bodies.values()]
+    names = dict.fromkeys(used + [section.label for section in document.of_kind("material")])
+    physics = Physics(
+        sph=_read(SphSettings, document.section("sph")),
+        gravity=_read(GravitySettings, document.section("gravity")),
+        materials={name: _read_material(name, document, catalog) for name in names},
+    )
+    phases = tuple(_read_phase(section, physics) for section in document.of_kind("phase"))
+    for kind, found in ("body", bodies), ("phase", phases):
+        if not found:
+            raise InputError(
+                f"{document.name}: has no [{kind}.NAME] section. Add one; "
+                "`hpcsph example quickstart` prints a whole file."
+            )
+    parameters = Parameters(run, bodies, impact, physics, phases)
+    rules.check_consistency(parameters, document)
+    notes = tuple(rules.notes_on_idle_settings(parameters, document, catalog))
+    return dataclasses.replace(parameters, notes=notes)

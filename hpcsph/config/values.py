@@ -1,0 +1,156 @@
+"""The kinds of value that a setting can take: each reads, writes and describes itself.
+
+`parse` raises ValueError with the problem and its remedy.
+"""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from hpcsph.config.text import nearest
+from hpcsph.config.units import split_number, to_unit
+
+
+class Kind(Protocol):
+    def parse(self, text: str) -> Any: ...
+
+    def format(self, value: Any) -> str: ...
+
+    def describe(self) -> str: ...
+
+
+def format_number(value: float) -> str:
+    """Short, yet read back exactly."""
+    short = f"{value:g}"
+    return (short if float(short) == value else repr(value)).replace("e+0", "e").replace("e+", "e")
+
+
+@dataclass(frozen=True)
+class Number:
+    unit: str = ""
+    above: float | None = None
+    least: float | None = None
+    most: float | None = None
+
+    def _limits(self) -> str:
+        limits = {"above": self.above, "at least": self.least, "at most": self.most}
+        return " and ".join(f"{k} {format_number(v)}" for k, v in limits.items() if v is not None)
+
+    def parse(self, text: str) -> float:
+        value = to_unit(*split_number(text), self.unit)
+        if (
+            not math.isfinite(value)
+            or (self.above is not None and value <= self.above)
+            or (self.least is not None and value < self.least)
+            or (self.most is not None and value > self.most)
+        ):
+            limits = f"{self._limits() or 'finite'} {self.unit}".strip()
+            raise ValueError(f"{text} is out of range. Give a value that is {limits}.")
+        return value
+
+    def format(self, value: float) -> str:
+        return f"{format_number(value)} {self.unit}".strip()
+
+    def describe(self) -> str:
+        return ", ".join(filter(None, [self.unit or "number", self._limits()]))
+
+
+@dataclass(frozen=True)
+class Count:
+    least: int = 1
+    most: int = 10**15
+
+    def parse(self, text: str) -> int:
+        value = int(text) if text.isdecimal() else to_unit(*split_number(text), "")
+        if value != int(value) or not self.least <= value <= self.most:
+            limits = f"from {self.least} to {format_number(self.most)}"
+            raise ValueError(f"{text} is not allowed. Give a whole number {limits}.")
+        return int(value)
+
+    def format(self, value: int) -> str:
+        return str(value)
+
+    def describe(self) -> str:
+        return f"whole number, at least {self.least}"
+
+
+@dataclass(frozen=True)
+class Triple:
+    unit: str
+
+    def parse(self, text: str) -> tuple[float, ...]:
+        parts = re.sub(r"[()\[\]]", " ", text).split(",")
+        if len(parts) != 3:
+            raise ValueError(f"{text!r} is not a vector. Write x, y, z and then the unit, if any.")
+        numbers = [split_number(part) for part in parts]
+        last_unit = numbers[-1][1]
+        if not last_unit and any(unit for _, unit in numbers):
+            raise ValueError(f"{text!r} mixes bare numbers and units. Put one unit at the end.")
+        return tuple(to_unit(value, unit or last_unit, self.unit) for value, unit in numbers)
+
+    def format(self, value: tuple[float, ...]) -> str:
+        return f"{', '.join(map(format_number, value))} {self.unit}".strip()
+
+    def describe(self) -> str:
+        return f"x, y, z {self.unit}".strip()
+
+
+class Choice:
+    def __init__(self, *options: str | int) -> None:
+        self.options = {str(option): option for option in options}
+
+    def parse(self, text: str) -> str | int:
+        name = re.sub(r"[ _]", "-", text.lower())
+        if name not in self.options:
+            guess = nearest(name, self.options)
+            raise ValueError(
+                f"{text!r} is not one of {', '.join(self.options)}. Did you mean {guess}?"
+            )
+        return self.options[name]
+
+    def format(self, value: str | int) -> str:
+        return str(value)
+
+    def describe(self) -> str:
+        return ", ".join(f"`{option}`" for option in self.options)
+
+
+class Flag:
+    def parse(self, text: str) -> bool:
+        if text.lower() not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+            raise ValueError(f"{text!r} is not a switch. Write true or false.")
+        return text.lower() in ("true", "yes", "on", "1")
+
+    def format(self, value: bool) -> str:
+        return str(value).lower()
+
+    def describe(self) -> str:
+        return "`true`, `false`"
+
+
+class Name:
+    """Refers to another section, so it ignores letter case."""
+
+    def parse(self, text: str) -> str:
+        return text.lower()
+
+    def format(self, value: str) -> str:
+        return value
+
+    def describe(self) -> str:
+        return "name"
+
+
+class FilePath:
+    def parse(self, text: str) -> str:
+        if re.search(r"[\0\r\n]", text):
+            raise ValueError("a path cannot hold a line break. Choose another name.")
+        return text
+
+    def format(self, value: str) -> str:
+        quote = "'" if '"' in value else '"'
+        return quote + value + quote if re.search(r"""[#;"']|^\s|\s$""", value) else value
+
+    def describe(self) -> str:
+        return "path"

@@ -1,0 +1,1 @@
+"""Barnes-Hut gravity over locally essential trees."""

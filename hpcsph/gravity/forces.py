@@ -1,0 +1,108 @@
+"""The pull of one source on a group of targets that lie across the lanes, with G = 1.
+
+A field is (acceleration, potential).
+"""
+
+from hpcsph.arrays import Array
+from hpcsph.compiled.algebra import Vector, add_scaled, dot, scale, subtract, vector_at
+from hpcsph.compiled.lanes import Lanes, splat, sqrt, where
+from hpcsph.gravity.multipoles import CENTER, HEXADECAPOLE, NODE_MASS, OCTUPOLE, QUADRUPOLE
+from hpcsph.jit import helper
+from hpcsph.tree.kdtree import MASS, POSITION, REACH
+
+Field = tuple[Vector, Lanes]
+
+# A particle's potential at its own center is −SELF_POTENTIAL m / reach (T 2.155).
+SELF_POTENTIAL = 1.4
+
+
+@helper
+def add_point(field: Field, target: Vector, points: Array, j: int) -> Field:
+    offset = subtract(vector_at(points, j, POSITION), target)
+    inverse = 1.0 / sqrt(dot(offset, offset))
+    depth = points[j, MASS] * inverse
+    return add_scaled(field[0], depth * inverse * inverse, offset), field[1] - depth
+
+
+@helper
+def add_softened_point(field: Field, target: Vector, reach: Lanes, points: Array, j: int) -> Field:
+    """A source spread by the cubic spline (T 2.154, 2.155); Newtonian beyond the two reaches.
+
+    The q⁴ term of the outer piece is misprinted in T 2.154.
+    """
+    offset = subtract(vector_at(points, j, POSITION), target)
+    distance = sqrt(dot(offset, offset) + 1e-200)
+    h = 0.5 * (reach + points[j, REACH])
+    both = 1.0 / (h * distance)
+    inverse, inverse_h = both * h, both * distance
+    q, cube = distance * inverse_h, inverse_h * inverse_h * inverse_h
+    newtonian, q2 = inverse * inverse * inverse, q * q
+    inner = (4 / 3 + q2 * (0.5 * q - 1.2)) * cube
+    outer = (8 / 3 + q * (-3.0 + q * (1.2 - q * (1 / 6)))) * cube - newtonian * (1 / 15)
+    pull = where(q < 1.0, inner, where(q < 2.0, outer, newtonian))
+    inner = (1.4 - q2 * (2 / 3 + q2 * (0.1 * q - 0.3))) * inverse_h
+    outer = (1.6 - q2 * (4 / 3 + q * (-1.0 + q * (0.3 - q * (1 / 30))))) * inverse_h
+    depth = where(q < 1.0, inner, where(q < 2.0, outer - inverse * (1 / 15), inverse))
+    mass = points[j, MASS]
+    return add_scaled(field[0], mass * pull, offset), field[1] - mass * depth
+
+
+@helper
+def _octupole_component(
+    q: Array, n: int, a: int, b: int, c: int, squares: tuple[Lanes, ...]
+) -> Lanes:
+    """Sums over a symmetric index pair, whose components lie in runs of 1, 2 and 3."""
+    total = q[n, a] * squares[0] + q[n, b] * squares[1] + q[n, b + 1] * squares[2]
+    return total + dot(vector_at(q, n, c), (squares[3], squares[4], squares[5]))
+
+
+@helper
+def _hexadecapole_component(
+    q: Array, n: int, a: int, b: int, c: int, d: int, cubes: tuple[Lanes, ...]
+) -> Lanes:
+    """Sums over a symmetric index triple, whose components lie in runs of 1, 2, 3 and 4."""
+    total = q[n, a] * cubes[0] + q[n, b] * cubes[1] + q[n, b + 1] * cubes[2]
+    total += dot(vector_at(q, n, c), (cubes[3], cubes[4], cubes[5]))
+    return total + dot(vector_at(q, n, d), (cubes[6], cubes[7], cubes[8])) + q[n, d + 3] * cubes[9]
+
+
+@helper
+def add_multipole(field: Field, target: Vector, nodes: Array, n: int) -> Field:
+    """φ = −Σ Qₙ·xⁿ / r²ⁿ⁺¹ (T 2.161), to the order that the width of `nodes` gives."""
+    offset = subtract(target, vector_at(nodes, n, CENTER))
+    inverse = 1.0 / sqrt(dot(offset, offset))
+    inverse_squared = inverse * inverse
+    # With w = x / r², rank n adds (Qₙ·wⁿ) / r to −φ, and no power of r can overflow.
+    w = x, y, z = scale(inverse_squared, offset)
+    depth = radial = splat(x, nodes[n, NODE_MASS])
+    sideways = splat(x, 0.0), splat(x, 0.0), splat(x, 0.0)
+    if nodes.shape[1] > QUADRUPOLE:
+        xx, xy, xz = vector_at(nodes, n, QUADRUPOLE)
+        yy, yz, zz = vector_at(nodes, n, QUADRUPOLE + 3)
+        vector = dot((xx, xy, xz), w), dot((xy, yy, yz), w), dot((xz, yz, zz), w)
+        term = dot(vector, w)
+        depth, radial, sideways = depth + term, radial + 5.0 * term, scale(2.0, vector)
+    if nodes.shape[1] > OCTUPOLE:
+        squares = (x * x, 2.0 * x * y, 2.0 * x * z, y * y, 2.0 * y * z, z * z)
+        vector = (
+            _octupole_component(nodes, n, OCTUPOLE, OCTUPOLE + 1, OCTUPOLE + 3, squares),
+            _octupole_component(nodes, n, OCTUPOLE + 1, OCTUPOLE + 3, OCTUPOLE + 6, squares),
+            _octupole_component(nodes, n, OCTUPOLE + 2, OCTUPOLE + 4, OCTUPOLE + 7, squares),
+        )
+        term = dot(vector, w)
+        depth, radial = depth + term, radial + 7.0 * term
+        sideways = add_scaled(sideways, 3.0, vector)
+    if nodes.shape[1] > HEXADECAPOLE:
+        x2, y2, z2, at = x * x, y * y, z * z, HEXADECAPOLE
+        cubes = (x2 * x, 3.0 * x2 * y, 3.0 * x2 * z, 3.0 * y2 * x, 6.0 * x * y * z, 3.0 * z2 * x,
+                 y2 * y, 3.0 * y2 * z, 3.0 * z2 * y, z2 * z)  # fmt: skip
+        vector = (
+            _hexadecapole_component(nodes, n, at, at + 1, at + 3, at + 6, cubes),
+            _hexadecapole_component(nodes, n, at + 1, at + 3, at + 6, at + 10, cubes),
+            _hexadecapole_component(nodes, n, at + 2, at + 4, at + 7, at + 11, cubes),
+        )
+        term = dot(vector, w)
+        depth, radial = depth + term, radial + 9.0 * term
+        sideways = add_scaled(sideways, 4.0, vector)
+    pull = add_scaled(sideways, 0.0 - radial, offset)
+    return add_scaled(field[0], inverse * inverse_squared, pull), field[1] - depth * inverse

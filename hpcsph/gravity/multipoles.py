@@ -1,0 +1,156 @@
+"""Traceless Cartesian multipoles of the tree's nodes (thesis 2.12.2).
+
+Raw moments are summed in the leaves, shifted to each parent's center of mass (T 2.159), and made
+traceless (T 2.157) by one matrix. Components of a rank are in the order xx, xy, xz, yy, yz, zz.
+"""
+
+import functools
+import math
+from itertools import combinations_with_replacement, product
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcsph.arrays import Array
+from hpcsph.compiled.algebra import (
+    Vector,
+    add_scaled,
+    norm,
+    put_vector,
+    scale,
+    subtract,
+    vector_at,
+)
+from hpcsph.jit import helper, kernel
+from hpcsph.tree.kdtree import MASS, POSITION, REACH, Tree
+
+# Columns of a node. Within TOUCH_RADIUS plus a target's reach, the softening matters.
+CENTER, NODE_MASS, OPEN_RADIUS, TOUCH_RADIUS = 0, 3, 4, 5
+QUADRUPOLE, OCTUPOLE, HEXADECAPOLE = 6, 12, 22
+# Columns of a link. A node with no children and no points stands for a pruned subtree.
+START, STOP, SKIP = 0, 1, 2
+
+_BELOW_QUADRUPOLE = 4  # The raw moments 1, x, y, z.
+
+
+class Sources(NamedTuple):
+    """A forest that attracts, in depth-first order."""
+
+    points: Array
+    links: Array
+    nodes: Array
+
+
+class _Tables(NamedTuple):
+    factors: Array  # Monomial k is monomial factors[k, 0] times coordinate factors[k, 1].
+    shifts: Array  # Rows of (moment, child's moment, monomial of the offset, binomial).
+    detrace: Array
+
+
+def _exponents(rank: int) -> list[tuple[int, ...]]:
+    choices = combinations_with_replacement(range(3), rank)
+    return [tuple(axes.count(axis) for axis in range(3)) for axes in choices]
+
+
+def _detrace_matrix(rank: int) -> Array:
+    """Projects a symmetric tensor on the traceless ones, with the factor (2n − 1)!!/n!."""
+    components = _exponents(rank)
+    traces = np.zeros((len(_exponents(rank - 2)), len(components)))
+    for row, rest in enumerate(_exponents(rank - 2)):
+        for pair in 2 * np.eye(3, dtype=int):
+            traces[row, components.index(tuple(rest + pair))] = 1.0
+    repeats = [math.factorial(rank) / math.prod(map(math.factorial, e)) for e in components]
+    normals = traces.T / np.array(repeats)[:, None]
+    projection = np.eye(len(components)) - normals @ np.linalg.solve(traces @ normals, traces)
+    return projection * math.prod(range(1, 2 * rank, 2)) / math.factorial(rank)
+
+
+@functools.cache
+def _tables(order: int) -> _Tables:
+    monomials = [exponent for rank in range(max(order, 1) + 1) for exponent in _exponents(rank)]
+    factors = np.zeros((len(monomials), 2), np.uint32)
+    shifts = []
+    for k, exponent in enumerate(monomials):
+        if k:
+            axis = int(np.argmax(exponent))
+            factors[k] = monomials.index(tuple(exponent - np.eye(3, dtype=int)[axis])), axis
+        for part in product(*(range(power + 1) for power in exponent)):
+            if sum(part) != 1:  # A child has no dipole about its own center of mass.
+                rest = monomials.index(tuple(np.subtract(exponent, part)))
+                binomial = math.prod(map(math.comb, exponent, part))
+                shifts.append((k, monomials.index(part), rest, binomial))
+    detrace, at = np.zeros((len(monomials) - _BELOW_QUADRUPOLE,) * 2), 0
+    for rank in range(2, order + 1):
+        block = _detrace_matrix(rank)
+        detrace[at : at + len(block), at : at + len(block)] = block
+        at += len(block)
+    return _Tables(factors, np.array(shifts, np.uint32), detrace)
+
+
+@helper
+def _fill_monomials(offset: Vector, factors: Array, monomials: Array) -> None:
+    monomials[0] = 1.0
+    monomials[1], monomials[2], monomials[3] = offset
+    for k in range(_BELOW_QUADRUPOLE, len(monomials)):
+        monomials[k] = monomials[factors[k, 0]] * monomials[1 + factors[k, 1]]
+
+
+@kernel
+def _fill_nodes(
+    tree: Tree, tables: _Tables, opening: float, raw: Array, monomials: Array, nodes: Array
+) -> None:
+    points = tree.points
+    for node in range(len(nodes) - 1, -1, -1):
+        begin, end = tree.start[node], tree.stop[node]
+        # Relative to a member, so that a lone point is its own center exactly.
+        origin, moment, mass = vector_at(points, begin, POSITION), (0.0, 0.0, 0.0), 0.0
+        for j in range(begin, end):
+            offset = subtract(vector_at(points, j, POSITION), origin)
+            moment, mass = add_scaled(moment, points[j, MASS], offset), mass + points[j, MASS]
+        center = add_scaled(origin, 1.0, scale(1.0 / mass, moment))
+        farthest, squared = (0.0, 0.0, 0.0), 0.0
+        for j in range(begin, end):
+            x, y, z = subtract(vector_at(points, j, POSITION), center)
+            if x * x + y * y + z * z > squared:
+                farthest, squared = (x, y, z), x * x + y * y + z * z
+        put_vector(nodes, node, CENTER, center)
+        nodes[node, NODE_MASS] = mass
+        nodes[node, OPEN_RADIUS] = opening * norm(farthest)
+        nodes[node, TOUCH_RADIUS] = norm(farthest) + tree.high[node, REACH]
+        if tree.skip[node] == node + 1:
+            for j in range(begin, end):
+                offset = subtract(vector_at(points, j, POSITION), center)
+                _fill_monomials(offset, tables.factors, monomials)
+                for k in range(len(monomials)):
+                    raw[node, k] += points[j, MASS] * monomials[k]
+        else:
+            for child in (node + 1, tree.skip[node + 1]):
+                offset = subtract(vector_at(nodes, child, CENTER), center)
+                _fill_monomials(offset, tables.factors, monomials)
+                for t in range(len(tables.shifts)):
+                    k, part, rest = vector_at(tables.shifts, t, 0)
+                    raw[node, k] += tables.shifts[t, 3] * raw[child, part] * monomials[rest]
+        for k in range(len(tables.detrace)):
+            total = 0.0
+            for other in range(len(tables.detrace)):
+                total += tables.detrace[k, other] * raw[node, _BELOW_QUADRUPOLE + other]
+            nodes[node, QUADRUPOLE + k] = total
+
+
+def make_sources(tree: Tree, order: int, opening_angle: float) -> Sources:
+    tables, count = _tables(order), len(tree.skip)
+    nodes = np.empty((count, QUADRUPOLE + len(tables.detrace)))
+    raw, monomials = np.zeros((count, len(tables.factors))), np.empty(len(tables.factors))
+    opening = 2.0 / (math.sqrt(3.0) * opening_angle)  # T 2.160
+    _fill_nodes(tree, tables, opening, raw, monomials, nodes)
+    return Sources(tree.points, np.stack([tree.start, tree.stop, tree.skip], axis=1), nodes)
+
+
+@helper
+def distance_squared_to_box(nodes: Array, node: int, low: Array, high: Array, box: int) -> float:
+    squared = 0.0
+    for x in range(3):
+        center = nodes[node, CENTER + x]
+        gap = max(low[box, x] - center, center - high[box, x], 0.0)
+        squared += gap * gap
+    return squared

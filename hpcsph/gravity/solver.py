@@ -1,0 +1,52 @@
+"""Self-gravity of particles that are spread over the ranks. Sums are in double precision."""
+
+import numpy as np
+
+from hpcsph.arrays import Array
+from hpcsph.compiled.lanes import DOUBLE_LANES
+from hpcsph.compiled.threads import Threads
+from hpcsph.config.settings import GravitySettings
+from hpcsph.constants import G
+from hpcsph.gravity.essential import import_sources
+from hpcsph.gravity.forces import SELF_POTENTIAL
+from hpcsph.gravity.multipoles import Sources, make_sources
+from hpcsph.gravity.walk import add_fields
+from hpcsph.parallel.communicator import Communicator
+from hpcsph.tree.kdtree import POINT_COLUMNS, Tree, build_tree, make_points
+
+
+class Gravity:
+    def __init__(self, comm: Communicator, threads: Threads, settings: GravitySettings) -> None:
+        self._comm, self._threads, self.settings = comm, threads, settings
+        self.enabled = settings.method != "none"
+
+    def field(
+        self, position: Array, mass: Array, softening: Array, ids: Array
+    ) -> tuple[Array, Array]:
+        """Acceleration and potential. A pair is Newtonian beyond the sum of its softenings."""
+        if not self.enabled:
+            return np.zeros((len(mass), 3)), np.zeros(len(mass))
+        tree = build_tree(make_points(position, softening, mass=mass), ids, DOUBLE_LANES)
+        fields = np.zeros((len(mass), 4))
+        if self.settings.method == "direct":
+            self._sum_directly(tree, fields)
+        else:
+            sources = make_sources(tree, self.settings.order, self.settings.opening_angle)
+            if self._comm.size > 1:
+                add_fields(tree, import_sources(self._comm, tree, sources), self._threads, fields)
+            add_fields(tree, sources, self._threads, fields)
+        return G * fields[:, :3], G * (fields[:, 3] + SELF_POTENTIAL * mass / softening)
+
+    def _sum_directly(self, tree: Tree, fields: Array) -> None:
+        """Each rank's points visit every other rank in turn, as one leaf that is always opened."""
+        comm = self._comm
+        counts = comm.gather(len(tree.points))
+        for shift in range(comm.size):
+            points, sender = tree.points, (comm.rank - shift) % comm.size
+            if shift:
+                points = np.empty((counts[sender], POINT_COLUMNS))
+                comm.swap([((comm.rank + shift) % comm.size, tree.points)], [(sender, points)])
+            if len(points):
+                node = np.array([[0.0, 0.0, 0.0, 0.0, np.inf, np.inf]])
+                links = np.array([[0, len(points), 1]])
+                add_fields(tree, Sources(points, links, node), self._threads, fields)

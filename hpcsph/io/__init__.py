@@ -1,0 +1,1 @@
+"""Snapshots, checkpoints and particle tables."""

@@ -1,0 +1,76 @@
+"""Checkpoints: every kept field of the particles, and the run's own state as JSON."""
+
+import json
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpcsph.arrays import Array
+from hpcsph.errors import InputError
+from hpcsph.io.hdf5 import check_format_version, reading, write_file
+from hpcsph.parallel.communicator import Communicator
+from hpcsph.particles import Particles
+
+FORMAT_VERSION = 1
+LATEST, PREVIOUS = "checkpoint.hdf5", "checkpoint.previous.hdf5"
+
+
+def _checksum(particles: Particles) -> Array:
+    """A sum over rows, so that it does not depend on how they are shared among ranks."""
+    sums = []
+    for name in particles:
+        words = particles[name].reshape(-1).view(np.uint32)
+        sums.append(words.sum(dtype=np.uint64))
+    return np.array(sums, np.uint64)
+
+
+def write_checkpoint(
+    comm: Communicator, folder: Path, sets: Mapping[str, Particles], state: Mapping[str, Any]
+) -> None:
+    text = json.dumps(state)
+    columns = {f"{name}/{field}": part[field] for name, part in sets.items() for field in part}
+    attributes: dict[str, dict[str, Any]] = {
+        "hpcsph": {"FormatVersion": FORMAT_VERSION, "State": text, "CRC": zlib.crc32(text.encode())}
+    }
+    for name, part in sets.items():
+        attributes[name] = {"Kind": part.kind, "RowsByRank": comm.gather(len(part))}
+        for field, checksum in zip(part, comm.sum(_checksum(part)), strict=True):
+            attributes[f"{name}/{field}"] = {"Checksum": checksum}
+    write_file(comm, folder / LATEST, columns, attributes, keep_old_as=folder / PREVIOUS)
+
+
+def read_state(path: Path) -> dict[str, Any]:
+    with reading(path, "checkpoint") as file:
+        attributes = file["hpcsph"].attrs
+        check_format_version(path, attributes["FormatVersion"], FORMAT_VERSION)
+        if zlib.crc32(attributes["State"].encode()) != attributes["CRC"]:
+            raise ValueError("its state fails the checksum")
+        return dict(json.loads(attributes["State"]))
+
+
+def _read_set(comm: Communicator, group: Any) -> tuple[Particles, Array]:
+    """On as many ranks as wrote it, each gets its own rows back."""
+    counts = group.attrs["RowsByRank"]
+    begin, end = comm.share_of(int(counts.sum()))
+    if len(counts) == comm.size:
+        begin, end = counts[: comm.rank].sum(), counts[: comm.rank + 1].sum()
+    particles = Particles(group.attrs["Kind"], end - begin)
+    for field in particles:
+        particles[field] = group[field][begin:end]
+    return particles, np.array([group[field].attrs["Checksum"] for field in particles], np.uint64)
+
+
+def read_checkpoint(comm: Communicator, path: Path) -> tuple[dict[str, Particles], dict[str, Any]]:
+    def read_share() -> dict[str, tuple[Particles, Array]]:
+        with reading(path, "checkpoint") as file:
+            return {name: _read_set(comm, file[name]) for name in file if name != "hpcsph"}
+
+    state = comm.on_root(lambda: read_state(path))
+    sets = comm.together(read_share)
+    for particles, expected in sets.values():
+        if not np.array_equal(comm.sum(_checksum(particles)), expected):
+            raise InputError(f"{path}: is damaged (its particles fail the checksum).")
+    return {name: particles for name, (particles, _) in sets.items()}, state

@@ -1,0 +1,106 @@
+"""One ordinary HDF5 file, written by all ranks at once and read by all at once.
+
+Rank 0 lays out contiguous datasets and notes where they start; every rank then writes its rows
+there through MPI-IO. This needs no MPI build of h5py.
+"""
+
+import errno
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from hpcsph.arrays import Array
+from hpcsph.config.text import unreadable
+from hpcsph.errors import InputError, SimulationError
+from hpcsph.io.atomic import partial_path
+from hpcsph.parallel.communicator import Communicator
+
+Attributes = Mapping[str, Mapping[str, Any]]  # By the path of a group or dataset.
+
+
+def _lay_out(
+    path: Path, columns: Mapping[str, Array], totals: Array, attributes: Attributes
+) -> list[int]:
+    offsets = []
+    try:
+        with h5py.File(path, "w", locking=False) as file:
+            for (name, rows), total in zip(columns.items(), totals, strict=True):
+                creation = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+                creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+                shape = (int(total), *rows.shape[1:])
+                dataset = file.create_dataset(
+                    name, shape, rows.dtype, dcpl=creation, fill_time="never"
+                )
+                offsets.append(dataset.id.get_offset() or 0)
+            for name, values in attributes.items():
+                (file[name] if name in file else file.create_group(name)).attrs.update(values)
+    except RuntimeError as error:  # How h5py reports a full disk on closing.
+        raise OSError(errno.EIO, str(error), str(path)) from error
+    return offsets
+
+
+def write_file(
+    comm: Communicator,
+    path: Path,
+    columns: Mapping[str, Array],
+    attributes: Attributes,
+    keep_old_as: Path | None = None,
+) -> None:
+    """Each dataset gets the ranks' rows in rank order. The file appears only when it is whole."""
+    counts = comm.gather([len(rows) for rows in columns.values()])
+    before, partial = counts[: comm.rank].sum(axis=0), partial_path(path)
+
+    def publish() -> None:
+        if keep_old_as and path.exists():
+            path.replace(keep_old_as)
+        partial.replace(path)
+
+    try:
+        offsets = comm.on_root(lambda: _lay_out(partial, columns, counts.sum(axis=0), attributes))
+        blocks = []
+        for rows, offset, skipped in zip(columns.values(), offsets, before, strict=True):
+            row_bytes = rows.itemsize * int(np.prod(rows.shape[1:]))
+            blocks.append((offset + int(skipped) * row_bytes, np.ascontiguousarray(rows)))
+        comm.write_at(partial, blocks)
+        comm.on_root(publish)
+    except SimulationError as error:
+        if comm.is_root:
+            partial.unlink(missing_ok=True)
+        raise SimulationError(f"Cannot write {path}: {error}") from error
+
+
+@contextmanager
+def reading(path: Path, what: str) -> Iterator[Any]:
+    """The open file. A broken or foreign one gives an InputError."""
+    try:
+        path.open("rb").close()
+    except OSError as error:
+        raise unreadable(path, error) from None
+    try:
+        # Through a Python file, which takes no lock and ignores a reader in the same process.
+        with path.open("rb") as raw, h5py.File(raw, "r") as file:
+            yield file
+    except InputError:
+        raise
+    except (OSError, KeyError, RuntimeError, ValueError, IndexError, TypeError) as error:
+        raise InputError(f"{path}: is damaged, or is not a {what} of hpcsph ({error}).") from None
+
+
+def is_hdf5(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(8) == b"\x89HDF\r\n\x1a\n"
+    except OSError as error:
+        raise unreadable(path, error) from None
+
+
+def check_format_version(path: Path, found: int, supported: int) -> None:
+    if found > supported:
+        raise InputError(
+            f"{path}: has format version {found}, and this hpcsph reads up to {supported}. "
+            "Upgrade hpcsph."
+        )

@@ -1,0 +1,138 @@
+"""Snapshots, in SWIFT's layout and in SI."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpcsph.arrays import Array
+from hpcsph.errors import InputError
+from hpcsph.io.hdf5 import check_format_version, reading, write_file
+from hpcsph.parallel.communicator import Communicator
+from hpcsph.particles import FIELDS, UNITS, Field, Particles
+from hpcsph.version import VERSION
+
+FORMAT_VERSION = 1
+GROUPS = {"sph": "PartType0", "spheres": "PartType1"}
+_SWIFT_TYPES = 7
+_UNITS_IN_CGS = {
+    "Unit mass in cgs (U_M)": 1000.0,
+    "Unit length in cgs (U_L)": 100.0,
+    "Unit time in cgs (U_t)": 1.0,
+    "Unit current in cgs (U_I)": 1.0,
+    "Unit temperature in cgs (U_T)": 1.0,
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SnapshotHeader:
+    time: float  # On the run's clock, in seconds.
+    phase: str
+    phase_time: float
+    number: int  # Counts the snapshots of the whole run.
+    bodies: Sequence[str]  # Names, in the order of the BodyIDs.
+    body_masses: Sequence[float]  # At the start of the run.
+    materials: Sequence[str]
+    parameters: str  # The resolved parameter file.
+    version: str = VERSION
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Fields are NumPy arrays: `snapshot.position`, or `snapshot["Coordinates"]` as in the file."""
+
+    path: Path
+    header: SnapshotHeader
+    kind: str  # "sph" or "spheres"
+    total: int  # Particles in the file, of which `fields` may hold a part.
+    fields: dict[str, Array]
+
+    @property
+    def time(self) -> float:
+        return self.header.time
+
+    def __len__(self) -> int:
+        return len(self.fields["id"])
+
+    def __getitem__(self, name: str) -> Array:
+        by_dataset = {field.dataset: field.name for field in snapshot_fields(self.kind)}
+        return self.fields[by_dataset.get(name, name)]
+
+    def __getattr__(self, name: str) -> Array:
+        fields: dict[str, Array] = self.__dict__.get("fields", {})
+        if name not in fields:
+            raise AttributeError(f"No field {name!r}; there are {', '.join(fields)}.")
+        return fields[name]
+
+
+def snapshot_fields(kind: str) -> list[Field]:
+    return [field for field in FIELDS[kind] if field.dataset]
+
+
+def _dataset_attributes(field: Field) -> dict[str, Any]:
+    mass, length, time = UNITS[field.unit]
+    exponents = {"U_M": mass, "U_L": length, "U_t": time, "U_I": 0, "U_T": 0}
+    return {f"{unit} exponent": [float(power)] for unit, power in exponents.items()} | {
+        "Description": np.bytes_(field.description),
+        "a-scale exponent": [0.0],
+        "h-scale exponent": [0.0],
+    }
+
+
+def write_snapshot(
+    comm: Communicator,
+    path: Path,
+    header: SnapshotHeader,
+    particles: Particles,
+    derived: Mapping[str, Array],
+) -> None:
+    group, counts = GROUPS[particles.kind], np.zeros(_SWIFT_TYPES, np.int64)
+    counts[int(group[-1])] = comm.sum(len(particles))
+    extent = 2 * comm.max(np.abs(particles["position"]).max(axis=0, initial=0.0))
+    columns: dict[str, Array] = {}
+    attributes: dict[str, dict[str, Any]] = {
+        "Header": {
+            "Code": np.bytes_("hpcsph"),
+            "Time": [header.time],
+            "Dimension": [3],
+            "BoxSize": np.where(np.isfinite(extent) & (extent > 0), extent, 1.0),
+            "NumPart_ThisFile": counts,
+            "NumPart_Total": counts,
+            "NumFilesPerSnapshot": [1],
+            "Redshift": [0.0],
+            "Scale-factor": [1.0],
+        },
+        "Units": {name: [value] for name, value in _UNITS_IN_CGS.items()},
+        "hpcsph": {"FormatVersion": FORMAT_VERSION, "Header": json.dumps(vars(header))},
+    }
+    for field in snapshot_fields(particles.kind):
+        name = f"{group}/{field.dataset}"
+        columns[name] = particles[field.name] if field.kept else derived[field.name]
+        attributes[name] = _dataset_attributes(field)
+    write_file(comm, path, columns, attributes)
+
+
+def read_snapshot(path: Path, rows: slice = slice(None)) -> Snapshot:
+    with reading(path, "snapshot") as file:
+        check_format_version(path, file["hpcsph"].attrs["FormatVersion"], FORMAT_VERSION)
+        header = SnapshotHeader(**json.loads(file["hpcsph"].attrs["Header"]))
+        kind = "sph" if GROUPS["sph"] in file else "spheres"
+        group = file[GROUPS[kind]]
+        fields = {field.name: group[field.dataset][rows] for field in snapshot_fields(kind)}
+        return Snapshot(path, header, kind, len(group["ParticleIDs"]), fields)
+
+
+def list_snapshots(folder: Path) -> list[Snapshot]:
+    """The snapshots of a run in the order in which they were written, without their particles."""
+    paths = sorted((folder / "snapshots").glob("*.hdf5")) or sorted(folder.glob("*_????*.hdf5"))
+    if not paths:
+        raise InputError(f"{folder}: holds no snapshots. Give a run's output folder, or a file.")
+    return sorted((read_snapshot(path, slice(0)) for path in paths), key=lambda s: s.header.number)
+
+
+def snapshot_path(path: Path) -> Path:
+    """The file itself, or a run's last snapshot."""
+    return list_snapshots(path)[-1].path if path.is_dir() else path

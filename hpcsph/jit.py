@@ -1,0 +1,36 @@
+"""The one set of numba flags.
+
+A `kernel` is called from Python; a `helper` is inlined into kernels and cannot be called from
+Python. Neither may allocate, which spares them all reference counting.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+from hpcsph.compiled.cache import attach_cache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Not "nnan" or "ninf", which would compile the checks for a broken state away.
+_FLAGS = {"fastmath": {"contract", "nsz", "arcp"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compiles on first use, cached on disk; releases the GIL so that threads can share work."""
+    return cast(Function, attach_cache(numba.njit(function, nogil=True, _nrt=False, **_FLAGS)))
+
+
+def allocating_kernel(function: Function) -> Function:
+    """A kernel outside the hot path that may create arrays and lists."""
+    return cast(Function, attach_cache(numba.njit(function, nogil=True, **_FLAGS)))
+
+
+def helper(function: Function) -> Function:
+    compiled = numba.njit(function, forceinline=True, no_cpython_wrapper=True, _nrt=False, **_FLAGS)
+    return cast(Function, compiled)
+
+
+def allocating_helper(function: Function) -> Function:
+    return cast(Function, numba.njit(function, no_cpython_wrapper=True, _nrt=True, **_FLAGS))

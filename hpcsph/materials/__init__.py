@@ -1,0 +1,1 @@
+"""Equations of state, strength, damage and material constants."""

@@ -1,0 +1,65 @@
+"""Tillotson's equation of state (T 2.100 to 2.106).
+
+The cold branch is not meant for strong expansion: its tension grows without bound where A > B and
+turns back where A = B, and its sound speed becomes imaginary. So the cold compression term keeps
+its value below the density at which it would be softer than A/4, and c² has the floor A/(4ρ₀).
+"""
+
+import math
+
+from hpcsph.jit import helper
+from hpcsph.materials.table import MaterialRecord
+
+_SOFTEST = 0.25
+_MOST_STRETCHED = -0.5  # Of ρ/ρ₀ − 1, for materials that never get that soft.
+
+
+@helper
+def _condensed(m: MaterialRecord, density: float, energy: float) -> tuple[float, float]:
+    eta = density / m.density
+    mu, stiffness = eta - 1.0, 0.0
+    limit = _MOST_STRETCHED
+    if mu < -0.01:
+        limit = max(limit, (_SOFTEST - 1.0) * m.bulk_modulus / (2.0 * m.nonlinear_modulus))
+    if mu > limit:
+        stiffness = (m.bulk_modulus + 2.0 * m.nonlinear_modulus * mu) / m.density
+    mu = max(mu, limit)
+    cold = m.tillotson_energy * eta * eta
+    inverse_omega = cold / (energy + cold)
+    gruneisen = m.tillotson_a + m.tillotson_b * inverse_omega
+    pressure = (m.bulk_modulus + m.nonlinear_modulus * mu) * mu + gruneisen * density * energy
+    # c² = ∂P/∂ρ + (P/ρ²) ∂P/∂u. T 2.104 has μ in place of u in the last term.
+    specific = pressure / density
+    bend = m.tillotson_b * inverse_omega * (1.0 - inverse_omega)
+    return pressure, stiffness + gruneisen * (energy + specific) + bend * (2.0 * energy - specific)
+
+
+@helper
+def _expanded(m: MaterialRecord, density: float, energy: float) -> tuple[float, float]:
+    eta = density / m.density
+    mu, nu = eta - 1.0, 1.0 / eta - 1.0
+    cold = m.tillotson_energy * eta * eta
+    inverse_omega = cold / (energy + cold)
+    fade = math.exp(-m.tillotson_alpha * nu * nu)
+    modulus = m.bulk_modulus * math.exp(-m.tillotson_beta * nu) * fade
+    fading = m.tillotson_b * inverse_omega * fade
+    pressure = (m.tillotson_a + fading) * density * energy + modulus * mu
+    specific, slope = pressure / density, 2.0 * m.tillotson_alpha * nu
+    squared = (m.tillotson_a + fading) * (energy + specific)
+    squared += fading * ((1.0 - inverse_omega) * (2.0 * energy - specific) + slope * energy / eta)
+    squared += modulus / m.density * (1.0 + mu * (m.tillotson_beta + slope) / (eta * eta))
+    return pressure, squared
+
+
+@helper
+def tillotson(m: MaterialRecord, density: float, energy: float) -> tuple[float, float]:
+    """Pressure and sound speed."""
+    energy = max(energy, 0.0)
+    pressure, squared = _condensed(m, density, energy)
+    if density < m.density and energy > m.incipient_vaporization:
+        span = m.complete_vaporization - m.incipient_vaporization
+        vapor = min((energy - m.incipient_vaporization) / span, 1.0)
+        hot_pressure, hot_squared = _expanded(m, density, energy)
+        pressure += vapor * (hot_pressure - pressure)
+        squared += vapor * (hot_squared - squared)
+    return pressure, math.sqrt(max(squared, _SOFTEST * m.sound_speed * m.sound_speed))

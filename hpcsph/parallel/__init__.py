@@ -1,0 +1,1 @@
+"""Everything that moves data between ranks."""

@@ -1,0 +1,226 @@
+"""The few MPI operations that hpcsph needs, which also work on one rank without MPI."""
+
+import os
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcsph.arrays import Array
+from hpcsph.errors import InputError, SimulationError
+
+Result = TypeVar("Result")
+
+MESSAGE_BYTES = 1 << 30  # MPI counts are 32-bit.
+
+# SLURM_NTASKS is no sign: it is also set for a plain command inside a batch script.
+_LAUNCHER_SIZES = ("SLURM_STEP_NUM_TASKS", "PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
+
+
+def _bytes_of(array: Array) -> Array:
+    return array.reshape(-1).view(np.uint8)
+
+
+def _pieces(array: Array) -> list[Array]:
+    data = _bytes_of(array)
+    return [data[at : at + MESSAGE_BYTES] for at in range(0, len(data), MESSAGE_BYTES)]
+
+
+class Communicator:
+    """Wraps an mpi4py communicator; without one, a single rank."""
+
+    def __init__(self, mpi_communicator: Any = None) -> None:
+        self.rank: int = mpi_communicator.Get_rank() if mpi_communicator else 0
+        self.size: int = mpi_communicator.Get_size() if mpi_communicator else 1
+        self.is_root = self.rank == 0
+        if self.size > 1:
+            from mpi4py import MPI
+
+            self._mpi, self._comm = MPI, mpi_communicator
+            node = mpi_communicator.Split_type(MPI.COMM_TYPE_SHARED)
+            crowded = node.Get_size() > (os.cpu_count() or 1)
+            node.Free()
+            self._crowded: bool = mpi_communicator.allreduce(crowded, MPI.LOR)
+
+    def _wait(self, requests: list[Any]) -> None:
+        """MPI spins while it waits, which starves the other ranks when they outnumber the cores."""
+        if self._crowded:
+            while not self._mpi.Request.Testall(requests):
+                os.sched_yield()
+        else:
+            self._mpi.Request.Waitall(requests)
+
+    def _collective(self, name: str, *arguments: Any) -> None:
+        if self._crowded:
+            self._wait([getattr(self._comm, "I" + name.lower())(*arguments)])
+        else:
+            getattr(self._comm, name)(*arguments)
+
+    def _reduce(self, values: ArrayLike, operation: str) -> Any:
+        result = np.array(values, order="C")
+        if self.size > 1:
+            self._collective("Allreduce", self._mpi.IN_PLACE, result, getattr(self._mpi, operation))
+        return result if result.ndim else result.item()
+
+    def sum(self, values: ArrayLike) -> Any:
+        return self._reduce(values, "SUM")
+
+    def min(self, values: ArrayLike) -> Any:
+        return self._reduce(values, "MIN")
+
+    def max(self, values: ArrayLike) -> Any:
+        return self._reduce(values, "MAX")
+
+    def any(self, flag: bool | np.bool_) -> bool:
+        return bool(self.max(int(flag)))
+
+    def barrier(self) -> None:
+        if self.size > 1:
+            self._collective("Barrier")
+
+    def gather(self, values: ArrayLike) -> Array:
+        """Every rank's small array, stacked in rank order, on every rank."""
+        mine = np.array(values, order="C")
+        everyone = np.empty((self.size, *mine.shape), mine.dtype)
+        everyone[self.rank] = mine
+        if self.size > 1:
+            self._collective("Allgather", _bytes_of(mine), _bytes_of(everyone))
+        return everyone
+
+    def gather_objects(self, item: Result) -> list[Result]:
+        if self.size == 1:
+            return [item]
+        self.barrier()
+        return list(self._comm.allgather(item))
+
+    def broadcast(self, item: Result, root: int = 0) -> Result:
+        if self.size == 1:
+            return item
+        self.barrier()
+        return self._comm.bcast(item, root)
+
+    def together(self, job: Callable[[], Result]) -> Result:
+        """Runs a job that does not communicate; an explained failure is raised on all ranks."""
+        failure: Exception | None = None
+        try:
+            result = job()
+        except (InputError, SimulationError, OSError) as error:
+            failure = error
+        first = self.min(self.size if failure is None else self.rank)
+        if first < self.size:
+            shared = self.broadcast(failure, first)
+            if isinstance(shared, OSError):
+                place = f"{shared.filename}: " if shared.filename else ""
+                raise SimulationError(f"{place}{shared.strerror or shared}") from failure
+            raise shared or AssertionError
+        return result
+
+    def on_root(self, job: Callable[[], Result]) -> Result:
+        """Runs a job on rank 0 and gives all ranks its result, or its explained failure."""
+        result: Any = self.together(lambda: job() if self.is_root else None)
+        return self.broadcast(result)
+
+    def share_of(self, total: int) -> tuple[int, int]:
+        """This rank's range when `total` items are dealt out evenly."""
+        return total * self.rank // self.size, total * (self.rank + 1) // self.size
+
+    def incoming_counts(self, outgoing: ArrayLike) -> Array:
+        sent = np.array(outgoing, np.int64)
+        incoming = sent.copy()
+        if self.size > 1:
+            self._collective("Alltoall", sent, incoming)
+        return incoming
+
+    def swap(self, sends: Sequence[tuple[int, Array]], gets: Sequence[tuple[int, Array]]) -> None:
+        """Sends and fills contiguous buffers, each paired with another rank."""
+        requests = [self._comm.Irecv(part, rank) for rank, data in gets for part in _pieces(data)]
+        requests += [self._comm.Isend(part, rank) for rank, data in sends for part in _pieces(data)]
+        if requests:
+            self._wait(requests)
+
+    def exchange(
+        self, rows: Array, outgoing: Array, incoming: Array, out: Array | None = None
+    ) -> Array:
+        """Sends `outgoing[r]` consecutive rows to each rank r; returns arrivals in rank order."""
+        if out is None:
+            out = np.empty((int(incoming.sum()), *rows.shape[1:]), rows.dtype)
+
+        def blocks(table: Array, counts: Array) -> dict[int, Array]:
+            ends = np.cumsum(counts)
+            return {int(r): table[ends[r] - counts[r] : ends[r]] for r in np.flatnonzero(counts)}
+
+        sends, gets = blocks(np.ascontiguousarray(rows), outgoing), blocks(out, incoming)
+        if self.rank in sends:
+            gets.pop(self.rank)[...] = sends.pop(self.rank)
+        self.swap(list(sends.items()), list(gets.items()))
+        return out
+
+    def write_at(self, path: Path, blocks: Sequence[tuple[int, Array]]) -> None:
+        """All ranks write as many blocks each, at their own byte offsets of an existing file."""
+        if self.size == 1:
+            self.together(lambda: _write_alone(path, blocks))
+            return
+        rounds = self.max(np.array([len(_pieces(data)) for _, data in blocks], np.int64))
+        failures = []
+
+        def attempt(call: Callable[..., Any], *arguments: Any) -> Any:
+            # A rank whose write failed must still take part in the collective calls that follow.
+            try:
+                return call(*arguments)
+            except self._mpi.Exception as error:
+                failures.append(error.Get_error_string().splitlines()[-1])
+
+        def raise_failure() -> None:
+            if failures:
+                raise SimulationError(f"{path}: {failures[0]}")
+
+        # Relative paths with a colon would be read as a file-system prefix.
+        name = str(path) if ":" not in str(path) else f"ufs:{path}"
+        file = attempt(self._mpi.File.Open, self._comm, name, self._mpi.MODE_WRONLY)
+        self.together(raise_failure)
+        for (offset, data), count in zip(blocks, rounds, strict=True):
+            for at in range(0, count * MESSAGE_BYTES, MESSAGE_BYTES):
+                part = _bytes_of(data)[at : at + MESSAGE_BYTES]
+                attempt(file.Write_at_all, offset + at, part)
+        attempt(file.Sync)
+        attempt(file.Close)
+        self.together(raise_failure)
+
+    def abort(self, code: int) -> None:
+        """Ends every rank, for a failure that the others cannot know of."""
+        if self.size > 1:
+            sys.stdout.flush()
+            sys.stderr.flush()
+            self._comm.Abort(code)
+
+
+def _write_alone(path: Path, blocks: Sequence[tuple[int, Array]]) -> None:
+    with path.open("r+b") as file:
+        for offset, data in blocks:
+            file.seek(offset)
+            file.write(_bytes_of(data).data)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def world() -> Communicator:
+    """All ranks that were launched together; a single rank where there is no MPI library."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError, OSError):
+        communicator, cause = Communicator(), "mpi4py found no MPI library"
+        remedy = "Load your site's MPI module, or install the extra `mpich`."
+    else:
+        communicator, cause = Communicator(MPI.COMM_WORLD), "each believes that it is alone"
+        remedy = (
+            "Use the launcher of the MPI library that mpi4py loads: "
+            "`srun --mpi=pmi2` for MPICH, `srun --mpi=pmix` for Open MPI."
+        )
+    for variable in _LAUNCHER_SIZES:
+        launched = os.environ.get(variable, "")
+        if communicator.size == 1 and launched.isdecimal() and int(launched) > 1:
+            raise InputError(f"{launched} ranks were started ({variable}), but {cause}. {remedy}")
+    return communicator

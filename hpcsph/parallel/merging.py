@@ -1,0 +1,77 @@
+"""Replaces clusters of spheres by single ones, wherever their members lie."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hpcsph.arrays import Array
+from hpcsph.compiled.threads import Threads
+from hpcsph.parallel.communicator import Communicator
+from hpcsph.parallel.contacts import Contacts
+from hpcsph.parallel.migration import rebalance
+from hpcsph.parallel.routing import Grouping
+from hpcsph.particles import Particles, concatenate
+from hpcsph.tree.kdtree import make_points
+
+SAME_MASS = 1e-9  # Masses this close differ only by the order of a sum.
+
+
+def merge_groups(groups: Grouping, spheres: Particles) -> Particles:
+    """One sphere for each group, with its mass, volume, momentum and angular momentum.
+
+    It takes the id and the body of the heaviest member.
+    """
+    mass, weight = spheres["mass"], spheres["mass"][:, None]
+    total = groups.sum(mass)
+    center = groups.sum(weight * spheres["position"]) / total[:, None]
+    velocity = groups.sum(weight * spheres["velocity"]) / total[:, None]
+    offset = spheres["position"] - groups.to_members(center)
+    motion = spheres["velocity"] - groups.to_members(velocity)
+    momentum = groups.sum(weight * np.cross(offset, motion) + spheres.spin_momentum)
+    radius = np.cbrt(groups.sum(spheres["radius"] ** 3))
+    heaviest = mass >= groups.to_members(-groups.min(-mass)) * (1 - SAME_MASS)
+    ids = groups.min(np.where(heaviest, spheres["id"], np.iinfo(np.int64).max))
+    return Particles(
+        "spheres",
+        len(total),
+        position=center,
+        velocity=velocity,
+        mass=total,
+        radius=radius,
+        spin=momentum / (0.4 * total * radius**2)[:, None],
+        id=ids,
+        body=groups.sum(spheres["body"] * (spheres["id"] == groups.to_members(ids))),
+        aggregate=-1,
+        members=groups.sum(spheres["members"]),
+    )
+
+
+def contacts_of(comm: Communicator, threads: Threads, spheres: Particles, reach: float) -> Contacts:
+    """The spheres that are within `reach` times their radii of each other."""
+    points = make_points(spheres["position"], reach * spheres["radius"])
+    return Contacts(comm, threads, points, spheres["id"])
+
+
+def merge_overlapping(
+    comm: Communicator,
+    threads: Threads,
+    spheres: Particles,
+    pair_may_merge: Callable[[Particles, Array], Array] | None = None,
+    merger_may_stand: Callable[[Particles], Array] | None = None,
+) -> Particles:
+    """Merges until nothing overlaps, or until the two optional rules forbid more."""
+    while True:
+        rebalance(comm, spheres, spheres["position"], np.ones(len(spheres)))
+        contacts = contacts_of(comm, threads, spheres, 1.0)
+        pairs = contacts.pairs
+        if pair_may_merge:
+            pairs = pairs[pair_may_merge(spheres.copy().transform(contacts.ghosts.extend), pairs)]
+        labels, rows = contacts.clusters(pairs), np.unique(pairs[:, 0])
+        groups = Grouping(comm, labels[rows])
+        mergers = merge_groups(groups, spheres.select(rows))
+        stands = merger_may_stand(mergers) if merger_may_stand else np.ones(len(mergers), np.bool_)
+        if not comm.any(stands.any()):
+            return spheres
+        untouched = np.ones(len(spheres), np.bool_)
+        untouched[rows[groups.to_members(stands)]] = False
+        spheres = concatenate([spheres.keep(untouched), mergers.keep(stands)])

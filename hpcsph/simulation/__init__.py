@@ -1,0 +1,1 @@
+"""A run: phases, hand-off, checkpoints and progress."""

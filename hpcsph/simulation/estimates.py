@@ -1,0 +1,62 @@
+"""Figures that follow from the parameters, for `check` and the log."""
+
+import math
+
+from hpcsph.bodies.build import spin_of
+from hpcsph.bodies.plan import BodyPlan, starts_as_spheres
+from hpcsph.config.parameters import Phase
+from hpcsph.constants import G
+from hpcsph.materials.scaling import disruption_threshold
+from hpcsph.simulation.setup import Setup
+
+BYTES_PER_PARTICLE = 1100
+BYTES_PER_RANK = 300e6
+
+
+def _describe_body(setup: Setup, body: BodyPlan) -> str:
+    text = f"{body.name}: {body.count} particles, {body.mass:.4g} kg, spacing {body.spacing:.4g} m"
+    if not starts_as_spheres(setup.parameters) and not body.file:
+        text += f", h {setup.parameters.physics.sph.eta * body.spacing:.4g} m"
+    text += f", escape speed {math.sqrt(2 * G * body.mass / body.radius):.4g} m/s"
+    if rate := math.hypot(*spin_of(body.settings)):
+        text += f", spin {rate / math.sqrt(G * body.mass / body.radius**3):.3g} of breakup"
+    return text
+
+
+def _describe_impact(setup: Setup, speed: float) -> str:
+    target, impactor = setup.bodies[:2]
+    energy = 0.5 * impactor.mass * speed**2
+    threshold = disruption_threshold(target.radius, target.mass / target.volume)
+    return (
+        f"impact: {energy:.4g} J, Q {energy / target.mass:.4g} J/kg, "
+        f"Q/Q* {energy / target.mass / threshold:.3g} (Q* of basalt at 5 km/s)"
+    )
+
+
+def _fewest_steps(setup: Setup, phase: Phase) -> int:
+    settings, sph = phase.settings, phase.physics.sph
+    steps = []
+    for body in setup.bodies:
+        materials = phase.physics.materials
+        material = materials.get(body.settings.material or "") or next(iter(materials.values()))
+        step = (
+            sph.courant * sph.eta * body.spacing * (material.density / material.bulk_modulus) ** 0.5
+        )
+        if settings.solver == "nbody":
+            step = settings.timestep_factor / math.sqrt(G * body.mass / body.volume)
+        count = math.ceil(settings.duration / min(step, settings.max_timestep or math.inf))
+        steps.append(count if settings.max_steps is None else min(count, settings.max_steps))
+    return sum(steps) if settings.solver == "relax" else max(steps)
+
+
+def derived_values(setup: Setup) -> list[str]:
+    lines = [_describe_body(setup, body) for body in setup.bodies]
+    if impact := setup.parameters.impact:
+        lines.append(_describe_impact(setup, impact.speed))
+    for phase in setup.parameters.phases:
+        lines.append(f"phase {phase.name}: about {_fewest_steps(setup, phase)} steps or more")
+    megabytes = sum(body.count for body in setup.bodies) * BYTES_PER_PARTICLE / 1e6
+    lines.append(
+        f"memory: about {megabytes:.0f} MB over all ranks, and {BYTES_PER_RANK / 1e6:.0f} MB for each"
+    )
+    return lines

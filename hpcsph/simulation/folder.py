@@ -1,0 +1,122 @@
+"""The output folder. Only rank 0 uses this."""
+
+import contextlib
+import fcntl
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from hpcsph.config.parameters import Parameters
+from hpcsph.errors import InputError
+from hpcsph.io import checkpoint, fragment_list
+from hpcsph.io.atomic import PARTIAL_SUFFIX, write_text
+
+PARAMETERS, SUMMARY, HISTORY, LOG, STOP = (
+    "params.ini",
+    "summary.json",
+    "history.csv",
+    "log.txt",
+    "STOP",
+)
+PICTURE, FAILURE = "outcome.png", "failure.hdf5"
+_BANNER = "# Resolved by hpcsph. Running this file repeats the run.\n\n"
+_RESULTS = (
+    PARAMETERS, SUMMARY, HISTORY, LOG, PICTURE, FAILURE,
+    checkpoint.LATEST, checkpoint.PREVIOUS, fragment_list.FILE_NAME,
+)  # fmt: skip
+_SNAPSHOT_NAME = re.compile(r"(.+)_(\d{4,})\.hdf5")
+
+
+def snapshot_name(phase: str, index: int) -> str:
+    return f"snapshots/{phase}_{index:04d}.hdf5"
+
+
+class OutputFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._lock: int | None = None
+
+    def _snapshots(self) -> dict[Path, tuple[str, int]]:
+        matches = {p: _SNAPSHOT_NAME.fullmatch(p.name) for p in self.path.glob("snapshots/*")}
+        return {path: (match[1], int(match[2])) for path, match in matches.items() if match}
+
+    def results(self) -> list[Path]:
+        return [path for name in _RESULTS if (path := self.path / name).exists()] + [
+            *self._snapshots()
+        ]
+
+    def check_usable(self, parameters: Parameters, may_hold_results: bool) -> None:
+        advice = "Choose another folder with --output."
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError(f"{self.path}: is a file, not a folder. {advice}")
+        own = self.path / PARAMETERS
+        if own.exists() and not own.read_bytes().startswith(_BANNER[:20].encode()):
+            raise InputError(f"{own}: was not written by a run, and would be replaced. {advice}")
+        results = {path.resolve() for path in self.results()}
+        for body in parameters.bodies.values():
+            if body.file and Path(body.file).resolve() in results | {self.path.resolve()}:
+                raise InputError(f"{body.file}: is an input, yet would be replaced. {advice}")
+        if results and not may_hold_results:
+            raise InputError(
+                f"{self.path}: already holds results. Add --resume to go on from them, "
+                "--overwrite to replace them, or --output for another folder."
+            )
+
+    def claim(self) -> None:
+        """Creates the folder and keeps other runs out of it until `release`."""
+        try:
+            (self.path / "snapshots").mkdir(parents=True, exist_ok=True)
+            self._lock = os.open(self.path / ".lock", os.O_WRONLY | os.O_CREAT, 0o666)
+        except OSError as error:
+            raise InputError(
+                f"{self.path}: cannot be written: {error.strerror}. Choose another with --output."
+            ) from None
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"{self.path}: is in use by another run. Wait for it, or choose another --output."
+            ) from None
+        except OSError:
+            pass  # A disk without locks.
+
+    def release(self) -> None:
+        if self._lock is not None:
+            os.close(self._lock)
+            self._lock = None
+
+    def clear(self) -> None:
+        """Removes what runs write, and nothing else."""
+        for path in self.results():
+            path.unlink()
+        self._tidy()
+
+    def rewind(self, snapshots_kept: dict[str, int], history_bytes: int) -> None:
+        """Removes what was written after a checkpoint, since it will be written again."""
+        for path, (phase, index) in self._snapshots().items():
+            if index >= snapshots_kept.get(phase, 0):
+                path.unlink()
+        history = self.path / HISTORY
+        if history.exists() and history.stat().st_size > history_bytes:
+            os.truncate(history, history_bytes)
+        for name in (SUMMARY, FAILURE, fragment_list.FILE_NAME):
+            (self.path / name).unlink(missing_ok=True)
+        self._tidy()
+
+    def _tidy(self) -> None:
+        for pattern in (STOP, f".*{PARTIAL_SUFFIX}", f"snapshots/.*{PARTIAL_SUFFIX}"):
+            for path in self.path.glob(pattern):
+                path.unlink()
+
+    def write_parameters(self, parameters: Parameters) -> None:
+        write_text(self.path / PARAMETERS, _BANNER + parameters.as_text())
+
+    def write_summary(self, summary: dict[str, Any]) -> None:
+        write_text(self.path / SUMMARY, json.dumps(summary, indent=2, allow_nan=False) + "\n")
+
+    def read_summary(self) -> dict[str, Any]:
+        with contextlib.suppress(OSError, ValueError):
+            return dict(json.loads((self.path / SUMMARY).read_text()))
+        return {}

@@ -1,0 +1,230 @@
+"""A whole run: checks, the output folder, the phases and the summary."""
+
+import contextlib
+import platform
+import sys
+import time
+import traceback
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpcsph.analysis.fragments import sph_fragments, sphere_fragments
+from hpcsph.bodies.build import build_body
+from hpcsph.bodies.plan import starts_as_spheres
+from hpcsph.compiled.threads import Threads, default_thread_count
+from hpcsph.config.parameters import Parameters
+from hpcsph.errors import InputError, SimulationError
+from hpcsph.gravity.solver import Gravity
+from hpcsph.io import fragment_list
+from hpcsph.io.checkpoint import LATEST
+from hpcsph.parallel.communicator import Communicator
+from hpcsph.particles import Particles, concatenate
+from hpcsph.simulation.estimates import derived_values
+from hpcsph.simulation.folder import LOG, STOP, OutputFolder
+from hpcsph.simulation.handoff import condense, merge_clumps
+from hpcsph.simulation.interrupts import Interrupts
+from hpcsph.simulation.phases import PhaseRunner, Stopped
+from hpcsph.simulation.progress import Progress
+from hpcsph.simulation.reporter import Reporter
+from hpcsph.simulation.resume import check_same_physics, load_checkpoint
+from hpcsph.simulation.setup import Setup, Source, prepare, read_parameters
+from hpcsph.version import VERSION
+
+
+@dataclass(frozen=True)
+class Result:
+    output: Path
+    summary: dict[str, Any]  # The content of summary.json.
+
+    @property
+    def status(self) -> str:
+        """Either "finished" or "stopped"; a run that fails raises."""
+        return str(self.summary["status"])
+
+    @property
+    def largest_remnant(self) -> dict[str, Any] | None:
+        return self.summary.get("largest_remnant")
+
+
+def _make_bodies(comm: Communicator, threads: Threads, setup: Setup) -> tuple[Particles, Progress]:
+    parameters, plans = setup.parameters, setup.bodies
+    progress = Progress(
+        bodies={name: mass for plan in plans for name, mass in plan.parts.items()},
+        settling_groups=[list(plan.body_ids) for plan in plans],
+        initial_mass=sum(plan.mass for plan in plans),
+    )
+    bodies = []
+    for plan in plans:
+        body = build_body(comm, plan, parameters)
+        if starts_as_spheres(parameters) and body.kind == "sph":
+            body, vapor = condense(comm, body, parameters.phases[0])
+            body = merge_clumps(comm, threads, body, parameters.phases[0])
+            progress.vaporized_mass += vapor
+        bodies.append(body)
+    return concatenate(bodies), progress
+
+
+def _find_fragments(
+    comm: Communicator, threads: Threads, parameters: Parameters, runner: PhaseRunner
+) -> dict[str, Any]:
+    particles, physics = runner.sets["active"], parameters.phases[-1].physics
+    unit = runner.progress.target_mass
+    if particles.kind == "spheres":
+        fragments, remnant = sphere_fragments(comm, threads, particles, unit)
+    else:
+        gravity = Gravity(comm, threads, physics.gravity)
+        density = np.array([material.density for material in physics.materials.values()])
+        fragments, remnant = sph_fragments(comm, threads, gravity, particles, density, unit)
+    path = Path(parameters.run.output) / fragment_list.FILE_NAME
+    fragment_list.write_fragment_list(comm, path, fragments)
+    return {"largest_remnant": remnant, "fragments": comm.sum(len(fragments))}
+
+
+def describe_outcome(summary: Mapping[str, Any]) -> str:
+    remnant = summary["largest_remnant"]
+    period, diameter = remnant["spin_period"], remnant["diameter"]
+    size = f"{diameter / 1e3:.4g} km" if diameter >= 1e3 else f"{diameter:.4g} m"
+    spin = f"spin period {period / 3600:.3g} h" if period else "no spin"
+    return (
+        f"Largest remnant: {remnant['mass']:.4g} kg ({remnant['mass_fraction']:.3f} of the first "
+        f"body), diameter {size}, {spin}. Fragments: {summary['fragments']}."
+    )
+
+
+def _greet(
+    reporter: Reporter, comm: Communicator, threads: Threads, parameters: Parameters
+) -> None:
+    reporter.say(
+        f"hpcsph {VERSION}: {comm.size} rank{'s' * (comm.size > 1)} of {threads.count} "
+        f"thread{'s' * (threads.count > 1)}, {parameters.run.precision} precision"
+    )
+    if comm.is_root:
+        libraries = [f"{n} {metadata.version(n)}" for n in ("numpy", "numba", "h5py", "mpi4py")]
+        reporter.say(f"Python {platform.python_version()}, {', '.join(libraries)}", aloud=False)
+    for note in parameters.notes:
+        reporter.say(f"Warning: {note}")
+
+
+class _Run:
+    def __init__(
+        self, comm: Communicator, source: Source, overrides: Mapping[str, Any], quiet: bool
+    ) -> None:
+        self.comm, self._started = comm, time.monotonic()
+        self.parameters, self._document = read_parameters(comm, source, overrides)
+        self.threads = Threads(self.parameters.run.threads or comm.together(default_thread_count))
+        self.folder = OutputFolder(Path(self.parameters.run.output))
+        self.reporter = Reporter(self.folder.path / LOG if comm.is_root else None, quiet)
+        self._quiet = quiet
+        self.runner: PhaseRunner | None = None
+
+    def summary(self, status: str, **more: Any) -> dict[str, Any]:
+        summary = {"status": status, "version": VERSION, "ranks": self.comm.size}
+        summary |= {"threads": self.threads.count, "largest_remnant": None, **more, "phases": []}
+        if self.runner:
+            progress = self.runner.progress
+            unfinished = self.parameters.phases[progress.phase : progress.phase + 1]
+            phases = progress.finished_phases + [self.runner.phase_summary(p) for p in unfinished]
+            summary |= {"phases": phases, "initial_mass": progress.initial_mass}
+            summary |= {"vaporized_mass": progress.vaporized_mass}
+        return summary | {"wall_seconds": time.monotonic() - self._started}
+
+    def record_failure(self, message: str) -> None:
+        """By whichever rank knows of it, without the others."""
+        if self.runner:
+            Reporter(self.folder.path / LOG, quiet=True).say(f"Failed: {message}")
+            with contextlib.suppress(OSError, ValueError):
+                self.folder.write_summary(self.summary("failed", error=message))
+
+    def execute(self, resume: bool, overwrite: bool) -> dict[str, Any]:
+        comm, folder, parameters = self.comm, self.folder, self.parameters
+        comm.on_root(lambda: folder.check_usable(parameters, resume or overwrite))
+        saved = load_checkpoint(comm, folder.path) if resume else None
+        if saved:
+            unchanged = comm.on_root(lambda: check_same_physics(saved, parameters, self._document))
+            earlier = comm.on_root(folder.read_summary)
+            if unchanged and earlier.get("status") == "finished":
+                if comm.is_root and not self._quiet:
+                    print(f"{folder.path} is finished. {describe_outcome(earlier)}")
+                return earlier
+            sets, progress = saved.sets, saved.progress
+            comm.on_root(folder.claim)
+            if saved.warning:  # Or the next checkpoint would push the good one out.
+                comm.on_root((folder.path / LATEST).unlink)
+            comm.on_root(lambda: folder.rewind(progress.snapshots, progress.history_bytes))
+            lines = [f"Warning: {saved.warning}"] if saved.warning else []
+            lines.append(f"Resuming at step {progress.total_steps}, time {progress.time:.6g} s")
+        else:
+            earlier = comm.on_root(folder.read_summary)
+            if resume and earlier.get("status") == "finished":
+                return earlier  # Its checkpoint was removed to save space.
+            setup = prepare(comm, parameters, self._document)
+            particles, progress = _make_bodies(comm, self.threads, setup)
+            sets, lines = {"active": particles}, derived_values(setup)
+            comm.on_root(folder.claim)
+            comm.on_root(folder.clear)
+        comm.on_root(lambda: folder.write_parameters(parameters))
+        _greet(self.reporter, comm, self.threads, parameters)
+        for line in lines:
+            self.reporter.say(line)
+        with Interrupts(comm, parameters.run, folder.path / STOP, self._started) as interrupts:
+            self.runner = PhaseRunner(
+                comm, self.threads, parameters, progress, sets, self.reporter, interrupts
+            )
+            summary = self._finish(self.runner, saved.solver if saved else None)
+        comm.on_root(lambda: folder.write_summary(summary))
+        return comm.broadcast(summary)
+
+    def _finish(self, runner: PhaseRunner, solver_state: dict[str, Any] | None) -> dict[str, Any]:
+        try:
+            runner.run(solver_state)
+        except Stopped as reason:
+            self.reporter.say(f"Stopped by {reason}, with a checkpoint. Add --resume to go on.")
+            return self.summary("stopped")
+        outcome = _find_fragments(self.comm, self.threads, self.parameters, runner)
+        self.reporter.say(describe_outcome(outcome))
+        self.reporter.say(f"Results are in {self.folder.path}")
+        return self.summary("finished", **outcome)
+
+
+def _end_all_ranks(comm: Communicator, run: _Run | None, error: BaseException) -> None:
+    """For a failure that only this rank may know of. The others would wait for it forever."""
+    if not comm.is_root:  # If many ranks fail alike, the first one's message is enough.
+        time.sleep(1 + 3 * comm.rank / comm.size)
+    if run:
+        run.record_failure(f"{type(error).__name__} on rank {comm.rank}: {error}")
+    if comm.size > 1:
+        trace = "".join(traceback.format_exception(error))
+        print(f"{trace}hpcsph: rank {comm.rank} failed; ending all ranks.", file=sys.stderr)
+        time.sleep(0.2)  # Lets the launcher pass the message on.
+        comm.abort(1)
+
+
+def launch(
+    comm: Communicator,
+    source: Source,
+    overrides: Mapping[str, Any],
+    resume: bool = False,
+    overwrite: bool = False,
+    quiet: bool = False,
+) -> Result:
+    if resume and overwrite:
+        raise InputError("--resume and --overwrite exclude each other. Keep one.")
+    run = None
+    try:
+        run = _Run(comm, source, overrides, quiet)
+        return Result(run.folder.path, run.execute(resume, overwrite))
+    except (InputError, SimulationError) as error:
+        if run and comm.is_root:
+            run.record_failure(str(error))
+        raise
+    except BaseException as error:
+        _end_all_ranks(comm, run, error)
+        raise
+    finally:
+        if run:
+            run.folder.release()

@@ -1,0 +1,252 @@
+"""Takes the particles through the phases, step by step."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hpcsph.analysis.budgets import budget_of
+from hpcsph.analysis.fragments import bound_mass
+from hpcsph.compiled.threads import Threads
+from hpcsph.config.parameters import Parameters, Phase
+from hpcsph.errors import SimulationError
+from hpcsph.nbody.solver import NbodySolver
+from hpcsph.parallel.communicator import Communicator
+from hpcsph.particles import Particles, concatenate
+from hpcsph.simulation.folder import FAILURE
+from hpcsph.simulation.handoff import condense, merge_clumps
+from hpcsph.simulation.interrupts import Interrupts, Request
+from hpcsph.simulation.progress import PhaseTally, Progress, Stage
+from hpcsph.simulation.recorder import Recorder
+from hpcsph.simulation.reporter import Reporter, format_duration
+from hpcsph.sph.settling import SettlingSolver
+from hpcsph.sph.solver import SphSolver
+from hpcsph.timing import Stopwatch
+
+Solver = SphSolver | NbodySolver
+
+_COLLAPSED_STEP = 1e-9  # Of a stage's first step.
+_SAME_TIME = 1e-12
+
+
+class Stopped(Exception):
+    """The run was asked to stop, and has written its checkpoint."""
+
+
+class PhaseRunner:
+    def __init__(
+        self,
+        comm: Communicator,
+        threads: Threads,
+        parameters: Parameters,
+        progress: Progress,
+        sets: dict[str, Particles],
+        reporter: Reporter,
+        interrupts: Interrupts,
+    ) -> None:
+        self._comm, self._threads, self._parameters = comm, threads, parameters
+        self._reporter, self._interrupts = reporter, interrupts
+        self._recorder = Recorder(comm, parameters, progress)
+        self.progress = progress
+        # "active" is what the solver moves; "waiting" holds the other bodies while one settles.
+        self.sets = sets
+
+    def run(self, solver_state: dict[str, Any] | None) -> None:
+        """With a solver's state, goes on from within the stage that the progress names."""
+        progress = self.progress
+        for phase in self._parameters.phases[progress.phase :]:
+            if solver_state is None:
+                self._begin_phase(phase)
+            stages = len(progress.settling_groups) if phase.settings.solver == "relax" else 1
+            for number in range(progress.stage.number, stages):
+                solver = self._run_stage(phase, number, number + 1 == stages, solver_state)
+                solver_state = None
+            self._end_phase(phase, solver)
+
+    def _begin_phase(self, phase: Phase) -> None:
+        progress, particles = self.progress, self.sets["active"]
+        if phase.settings.solver == "nbody" and particles.kind == "sph":
+            particles, vapor = condense(self._comm, particles, phase)
+            progress.vaporized_mass += vapor
+            if not self._comm.any(len(particles) > 0):
+                raise SimulationError("All matter has turned to vapor, so no spheres are left.")
+            self.sets["active"] = particles = merge_clumps(
+                self._comm, self._threads, particles, phase
+            )
+        progress.tally = PhaseTally(
+            start_time=progress.time, particles=self._comm.sum(len(particles))
+        )
+        progress.stage = Stage()
+        self._recorder.snapshot(phase, particles)
+
+    def _make_solver(self, phase: Phase) -> Solver:
+        shared, run = (self._comm, self._threads, self.sets["active"]), self._parameters.run
+        if phase.settings.solver == "nbody":
+            return NbodySolver(*shared, phase)
+        if phase.settings.solver == "relax":
+            return SettlingSolver(*shared, phase, run)
+        return SphSolver(*shared, phase.physics, run)
+
+    def _begin_stage(self, phase: Phase, number: int) -> Solver:
+        progress = self.progress
+        if phase.settings.solver == "relax":
+            everyone = self.sets["active"]
+            chosen = np.isin(everyone["body"], progress.settling_groups[number])
+            self.sets = {"waiting": everyone.select(~chosen), "active": everyone.keep(chosen)}
+        solver = self._make_solver(phase)
+        solver.start()
+        progress.tally.settled_time += progress.stage.time
+        progress.stage = Stage(number=number, first_timestep=solver.timestep)
+        self._record_history(phase, solver)
+        return solver
+
+    def _run_stage(
+        self, phase: Phase, number: int, ends_phase: bool, solver_state: dict[str, Any] | None
+    ) -> Solver:
+        if solver_state is None:
+            solver = self._begin_stage(phase, number)
+        else:
+            solver = self._make_solver(phase)
+            solver.resume(solver_state)
+        title = phase.name
+        if phase.settings.solver == "relax":
+            body = list(self.progress.bodies)[self.progress.settling_groups[number][0]]
+            title += f" ({body.partition('/')[0]})"
+        self._reporter.begin(title, self._fraction_done(phase))
+        try:
+            while self._fraction_done(phase) < 1:
+                self._advance(phase, solver)
+        finally:
+            self._reporter.end()
+        self._record_history(phase, solver)
+        if ends_phase:
+            self._record_snapshot(phase, solver)
+            self._checkpoint(solver)
+        self.sets = {"active": self._everyone(solver)}
+        self.progress.tally.energy_change += self.progress.stage.energy_change
+        self.progress.tally.energy_scale += self.progress.stage.energy_scale
+        return solver
+
+    def _fraction_done(self, phase: Phase) -> float:
+        stage, duration, most = (
+            self.progress.stage,
+            phase.settings.duration,
+            phase.settings.max_steps,
+        )
+        if stage.time >= duration or (most is not None and stage.steps >= most):
+            return 1.0
+        return max(stage.time / duration, stage.steps / most if most else 0.0)
+
+    def _next_halt(self, phase: Phase) -> tuple[float, bool]:
+        """The next time that a step must end on, and whether a snapshot is due then."""
+        duration, interval = phase.settings.duration, phase.settings.snapshot_interval
+        if interval:
+            due = (
+                math.floor(self.progress.stage.time / interval * (1 + _SAME_TIME)) + 1
+            ) * interval
+            if due < duration * (1 - _SAME_TIME):
+                return due, True
+        return duration, False
+
+    def _advance(self, phase: Phase, solver: Solver) -> None:
+        progress, stage, tally = self.progress, self.progress.stage, self.progress.tally
+        halt, snapshot_due = self._next_halt(phase)
+        left, dt = halt - stage.time, min(solver.timestep, phase.settings.max_timestep or math.inf)
+        arrives = left <= dt * (1 + 1e-9)
+        dt = left if arrives else min(dt, left / 2)  # Two even steps rather than a sliver.
+        self._step(phase, solver, dt)
+        stage.time = halt if arrives else stage.time + dt
+        if phase.settings.solver != "relax":
+            progress.time = tally.start_time + stage.time
+        stage.steps += 1
+        tally.steps += 1
+        progress.total_steps += 1
+        if arrives and snapshot_due:
+            self._record_snapshot(phase, solver)
+        if (arrives and snapshot_due) or stage.steps % self._parameters.run.history_interval == 0:
+            self._record_history(phase, solver)
+        self._reporter.advance(self._fraction_done(phase), stage.steps, dt)
+        if request := self._interrupts.poll():
+            self._checkpoint(solver)
+            if request != Request.CHECKPOINT:
+                raise Stopped(request.name.lower().replace("_", " "))
+
+    def _step(self, phase: Phase, solver: Solver, dt: float) -> None:
+        tally, stopwatch = self.progress.tally, Stopwatch()
+        solver.stopwatch.seconds.clear()
+        try:
+            if solver.timestep < _COLLAPSED_STEP * self.progress.stage.first_timestep:
+                raise SimulationError(
+                    f"The step has collapsed to {solver.timestep:.3g} s, "
+                    f"set by {solver.describe_limit()}."
+                )
+            with stopwatch("step"):
+                solver.step(dt)
+        except SimulationError as error:
+            path = self._recorder.snapshot(phase, self._everyone(solver), FAILURE)
+            where = f"Phase {phase.name}, step {tally.steps + 1}"
+            raise SimulationError(f"{where}: {error} The state is in {path}.") from None
+        tally.step_seconds += stopwatch.seconds["step"]
+        for part, seconds in solver.stopwatch.seconds.items():
+            tally.part_seconds[part] = tally.part_seconds.get(part, 0.0) + seconds
+
+    def _everyone(self, solver: Solver) -> Particles:
+        if not isinstance(solver, SettlingSolver):
+            return self.sets["active"]
+        everyone = concatenate([self.sets["active"], self.sets["waiting"]])
+        everyone["position"][: len(self.sets["active"])] -= solver.drift
+        return everyone
+
+    def _record_snapshot(self, phase: Phase, solver: Solver) -> None:
+        if self.progress.tally.snapshot_step != self.progress.tally.steps:
+            self._recorder.snapshot(phase, self._everyone(solver))
+
+    def _record_history(self, phase: Phase, solver: Solver) -> None:
+        stage = self.progress.stage
+        if stage.history_step == stage.steps:
+            return
+        budget = budget_of(self._comm, solver.gravity, solver.particles)
+        if not stage.steps:
+            stage.start_energy = budget.energy
+        # Bodies that start cold and at rest have no energy to compare with at first.
+        stage.energy_scale = stage.energy_scale or budget.energy_scale
+        stage.energy_change = budget.energy + solver.dissipated - stage.start_energy
+        stage.history_step = stage.steps
+        self._recorder.history_row(phase, solver.timestep, budget, solver.dissipated)
+
+    def _checkpoint(self, solver: Solver) -> None:
+        self._recorder.checkpoint(self.sets, solver.state())
+        self._interrupts.checkpoint_written()
+
+    def phase_summary(self, phase: Phase) -> dict[str, Any]:
+        tally = self.progress.tally
+        change = tally.energy_change or self.progress.stage.energy_change
+        scale = tally.energy_scale or self.progress.stage.energy_scale
+        return {
+            "name": phase.name,
+            "solver": phase.settings.solver,
+            "particles": tally.particles,
+            "steps": tally.steps,
+            "end_time": self.progress.time,
+            "step_seconds": tally.step_seconds,
+            "energy_error": change / scale if scale else 0.0,
+            "part_seconds": tally.part_seconds,
+        }
+
+    def _end_phase(self, phase: Phase, solver: Solver) -> None:
+        progress, summary = self.progress, self.phase_summary(phase)
+        summary["final_particles"] = self._comm.sum(len(self.sets["active"]))
+        text = (
+            f"{phase.name}: {summary['steps']} steps of {summary['particles']} particles in "
+            f"{format_duration(summary['step_seconds'])}, energy error {summary['energy_error']:+.2g}"
+        )
+        if phase.settings.solver != "relax" and solver.gravity.enabled:
+            mass = bound_mass(self._comm, solver.gravity, self.sets["active"])
+            summary |= {"bound_mass": mass, "bound_mass_fraction": mass / progress.target_mass}
+            text += f", bound mass {summary['bound_mass_fraction']:.3f} of the first body"
+        self._reporter.say(text)
+        parts = ", ".join(f"{part} {time:.3g} s" for part, time in summary["part_seconds"].items())
+        self._reporter.say(f"{phase.name}: time on rank 0: {parts or 'none'}", aloud=False)
+        progress.finished_phases.append(summary)
+        progress.phase += 1
+        progress.tally, progress.stage = PhaseTally(), Stage()

@@ -1,0 +1,60 @@
+"""Where a run stands. With the particles and the solver's state, this is a checkpoint."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass
+class Stage:
+    """One solver's stretch of work: a phase, or the settling of one body."""
+
+    number: int = 0
+    time: float = 0.0
+    steps: int = 0
+    first_timestep: float = 0.0
+    start_energy: float = 0.0
+    energy_change: float = 0.0  # With what was dissipated on purpose added back.
+    energy_scale: float = 0.0
+    history_step: int = -1  # The step of the last row.
+
+
+@dataclass
+class PhaseTally:
+    start_time: float = 0.0
+    settled_time: float = 0.0  # Spent on the bodies before this one.
+    particles: int = 0
+    steps: int = 0
+    step_seconds: float = 0.0
+    part_seconds: dict[str, float] = field(default_factory=dict)
+    energy_change: float = 0.0
+    energy_scale: float = 0.0
+    snapshot_step: int = -1  # The step of the last snapshot.
+
+
+@dataclass
+class Progress:
+    bodies: dict[str, float]  # Initial masses, in the order of the BodyIDs.
+    settling_groups: list[list[int]]  # The BodyIDs of each [body] section.
+    initial_mass: float
+    vaporized_mass: float = 0.0
+    phase: int = 0
+    time: float = 0.0
+    total_steps: int = 0
+    history_bytes: int = 0
+    snapshots: dict[str, int] = field(default_factory=dict)  # How many each phase has written.
+    finished_phases: list[dict[str, Any]] = field(default_factory=list)
+    tally: PhaseTally = field(default_factory=PhaseTally)
+    stage: Stage = field(default_factory=Stage)
+
+    @property
+    def phase_time(self) -> float:
+        return self.tally.settled_time + self.stage.time
+
+    @property
+    def target_mass(self) -> float:
+        return next(iter(self.bodies.values()))
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "Progress":
+        nested = {"tally": PhaseTally(**state["tally"]), "stage": Stage(**state["stage"])}
+        return cls(**(state | nested))

@@ -1,0 +1,54 @@
+"""Writes what a run leaves behind as it goes: snapshots, history rows and checkpoints."""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hpcsph.analysis.budgets import Budget
+from hpcsph.config.parameters import Parameters, Phase
+from hpcsph.io.checkpoint import write_checkpoint
+from hpcsph.io.snapshot import SnapshotHeader, write_snapshot
+from hpcsph.parallel.communicator import Communicator
+from hpcsph.particles import Particles
+from hpcsph.simulation import history
+from hpcsph.simulation.folder import HISTORY, snapshot_name
+from hpcsph.simulation.progress import Progress
+from hpcsph.sph.solver import output_fields
+
+
+class Recorder:
+    def __init__(self, comm: Communicator, parameters: Parameters, progress: Progress) -> None:
+        self._comm, self._parameters, self._progress = comm, parameters, progress
+        self._folder, self._text = Path(parameters.run.output), parameters.as_text()
+
+    def snapshot(self, phase: Phase, particles: Particles, name: str | None = None) -> Path:
+        """The phase's next snapshot, or one of the given name that is not counted."""
+        progress, index = self._progress, self._progress.snapshots.get(phase.name, 0)
+        header = SnapshotHeader(
+            time=progress.time,
+            phase=phase.name,
+            phase_time=progress.phase_time,
+            number=sum(progress.snapshots.values()),
+            bodies=list(progress.bodies),
+            body_masses=list(progress.bodies.values()),
+            materials=list(self._parameters.physics.materials),
+            parameters=self._text,
+        )
+        derived = output_fields(particles, phase.physics) if particles.kind == "sph" else {}
+        path = self._folder / (name or snapshot_name(phase.name, index))
+        write_snapshot(self._comm, path, header, particles, derived)
+        if not name:
+            progress.snapshots[phase.name] = index + 1
+            progress.tally.snapshot_step = progress.tally.steps
+        return path
+
+    def history_row(self, phase: Phase, timestep: float, budget: Budget, dissipated: float) -> None:
+        row = (self._folder / HISTORY, phase.name, self._progress, timestep, budget, dissipated)
+        self._progress.history_bytes = self._comm.on_root(lambda: history.append_row(*row))
+
+    def checkpoint(self, sets: Mapping[str, Particles], solver_state: dict[str, Any]) -> None:
+        self._comm.on_root(lambda: history.flush_to_disk(self._folder / HISTORY))
+        progress = dataclasses.asdict(self._progress)
+        state = {"progress": progress, "solver": solver_state, "parameters": self._text}
+        write_checkpoint(self._comm, self._folder, sets, state)

@@ -1,0 +1,85 @@
+"""Finds the checkpoint to go on from, and refuses one whose physics differs."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hpcsph.config.document import Document, parse_document
+from hpcsph.config.parameters import Parameters
+from hpcsph.config.resolve import resolve
+from hpcsph.errors import InputError
+from hpcsph.io.checkpoint import LATEST, PREVIOUS, read_checkpoint
+from hpcsph.materials.catalog import CATALOG
+from hpcsph.parallel.communicator import Communicator
+from hpcsph.particles import Particles
+from hpcsph.simulation.progress import Progress
+
+_FREE_IN_RUN = ("output", "threads", "history_interval", "checkpoint_interval", "wall_time")
+_FREE_IN_PHASE = ("duration", "max_steps", "snapshot_interval")
+_ADVICE = "Undo the change to resume, or start again with --overwrite or another --output."
+
+
+@dataclass
+class Saved:
+    sets: dict[str, Particles]
+    progress: Progress
+    solver: dict[str, Any]
+    parameters: str
+    warning: str | None
+
+
+def load_checkpoint(comm: Communicator, folder: Path) -> Saved | None:
+    paths = comm.on_root(lambda: [p for p in (folder / LATEST, folder / PREVIOUS) if p.exists()])
+    failures: list[str] = []
+    for path in paths:
+        try:
+            sets, state = read_checkpoint(comm, path)
+        except InputError as error:
+            failures.append(str(error))
+            continue
+        warning = f"{failures[0]} Using {path.name}." if failures else None
+        progress = Progress.from_state(state["progress"])
+        return Saved(sets, progress, state["solver"], state["parameters"], warning)
+    if failures:
+        raise InputError(f"{' '.join(failures)} Start again with --overwrite.")
+    return None
+
+
+def _physics_of(parameters: Parameters, phase: int) -> dict[str, dict[str, str]]:
+    """The settings that have shaped the run up to the given phase."""
+    sections = parameters.as_sections()
+    for key in _FREE_IN_RUN:
+        sections["run"].pop(key, None)
+    for later in parameters.phases[phase + 1 :]:
+        del sections[f"phase.{later.name}"]
+    for present in parameters.phases[phase : phase + 1]:
+        # The damping fades over the duration of the settling.
+        for key in _FREE_IN_PHASE[present.settings.solver == "relax" :]:
+            sections[f"phase.{present.name}"].pop(key, None)
+    for entries in sections.values():
+        if "file" in entries:  # The run may have moved, and has no more use for the file.
+            entries["file"] = Path(entries["file"]).name
+    return sections
+
+
+def check_same_physics(saved: Saved, parameters: Parameters, document: Document) -> bool:
+    """Returns whether the phases are also just as they were, so that nothing is left to add."""
+    # Resolving the old text again gives it the defaults of settings that were added since.
+    before = resolve(parse_document(saved.parameters, "the checkpoint", Path()), CATALOG)
+    old, new = (_physics_of(p, saved.progress.phase) for p in (before, parameters))
+    if list(old) != list(new):
+        changed = ", ".join(f"[{name}]" for name in sorted(set(old) ^ set(new))) or "their order"
+        raise InputError(
+            f"{document.name}: the sections differ from the run's: {changed}. {_ADVICE}"
+        )
+    for name, entries in new.items():
+        for key in entries | old[name]:
+            was, now = old[name].get(key, "unset"), entries.get(key, "unset")
+            if was != now:
+                raise document.section(name).error(key, f"was {was} and is now {now}. {_ADVICE}")
+    settings, stage = parameters.phases[saved.progress.phase].settings, saved.progress.stage
+    if settings.duration < stage.time:
+        raise document.section(f"phase.{parameters.phases[saved.progress.phase].name}").error(
+            "duration", f"is before the checkpoint. Give at least {stage.time:.6g} s."
+        )
+    return before.phases == parameters.phases

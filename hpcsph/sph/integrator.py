@@ -1,0 +1,107 @@
+"""The predictor-corrector scheme (thesis Algorithm 1): second order, one evaluation a step."""
+
+import math
+
+import numpy as np
+
+from hpcsph.arrays import Array
+from hpcsph.compiled.algebra import (
+    add,
+    add_scaled,
+    add_symmetric,
+    dot,
+    put_symmetric,
+    put_vector,
+    rotation_rate,
+    subtract,
+    symmetric_at,
+    vector_at,
+)
+from hpcsph.jit import helper, kernel
+from hpcsph.particles import (
+    ACCELERATION,
+    CRACK_RATE,
+    DENSITY_RATE,
+    ENERGY_RATE,
+    STRESS_RATE,
+    SphArrays,
+)
+from hpcsph.sph.options import Options
+from hpcsph.sph.rows import SOUND_SPEED, Rows, state_start
+from hpcsph.sph.timestep import BROKEN, tighten
+from hpcsph.tree.kdtree import POSITION, REACH, VELOCITY
+
+
+@helper
+def _advance_state(p: SphArrays, i: int, dt: float, rates: Array) -> None:
+    h = p.smoothing_length[i]
+    lone = min(p.mass[i] / (math.pi * h * h * h), p.initial_density[i])  # T 2.65
+    p.density[i] = max(p.density[i] + dt * rates[i, DENSITY_RATE], lone)
+    p.energy[i] += dt * rates[i, ENERGY_RATE]
+    stress_rate = symmetric_at(rates, i, STRESS_RATE)
+    put_symmetric(p.stress, i, 0, add_symmetric(symmetric_at(p.stress, i, 0), dt, stress_rate))
+    if p.crack[i] < 1.0:
+        p.crack[i] = min(max(p.crack[i] + dt * rates[i, CRACK_RATE], 0.0), 1.0)
+
+
+@helper
+def _adapted_smoothing_length(p: SphArrays, i: int, o: Options) -> float:
+    """T 2.25 keeps ρh³ constant. One Halley step from the last h gives the cube root."""
+    h, initial = p.smoothing_length[i], p.initial_smoothing_length[i]
+    wanted, present = initial * initial * initial * p.initial_density[i], h * h * h * p.density[i]
+    return min(
+        h * (present + 2.0 * wanted) / (2.0 * present + wanted), o.smoothing_ceiling * initial
+    )
+
+
+@kernel
+def predict(begin: int, end: int, p: SphArrays, o: Options, dt: float, list_age: float) -> bool:
+    """Returns whether a particle has left the path that the neighbor lists allow for."""
+    strayed = False
+    for i in range(np.uint64(begin), np.uint64(end)):
+        acceleration = add(vector_at(p.rates, i, ACCELERATION), vector_at(p.gravity, i, 0))
+        velocity = vector_at(p.velocity, i, 0)
+        mean_velocity = add_scaled(velocity, 0.5 * dt, acceleration)
+        position = add_scaled(vector_at(p.position, i, 0), dt, mean_velocity)
+        put_vector(p.position, i, 0, position)
+        put_vector(p.velocity, i, 0, add_scaled(velocity, dt, acceleration))
+        _advance_state(p, i, dt, p.rates)
+        if o.adaptive:
+            p.smoothing_length[i] = _adapted_smoothing_length(p, i, o)
+        # The force needs the neighbors' tensors before the pair loop has made new ones, so the
+        # last ones turn with the material. The strain rate always uses the new one.
+        correction = symmetric_at(p.correction, i, 0)
+        turning = rotation_rate(correction, vector_at(p.spin, i, 0))
+        put_symmetric(p.correction, i, 0, add_symmetric(correction, dt, turning))
+
+        expected = add_scaled(
+            vector_at(p.anchor, i, POSITION), list_age, vector_at(p.anchor, i, VELOCITY)
+        )
+        drift, room = subtract(position, expected), p.anchor[i, REACH] - p.smoothing_length[i]
+        strayed |= (room < 0.0) | (dot(drift, drift) > room * room)
+    return strayed
+
+
+@kernel
+def correct(
+    begin: int, end: int, p: SphArrays, table: Array, o: Options, rows: Rows, new: Array, dt: float
+) -> tuple[float, int, int]:
+    """Takes over the new rates. Returns the next step, and the criterion and row that set it."""
+    step, criterion, row = np.inf, 0, 0
+    at = state_start(rows)
+    for i in range(np.uint64(begin), np.uint64(end)):
+        checksum = 0.0
+        for column in range(CRACK_RATE + 1):
+            p.rates[i, column] = new[i, column] - p.rates[i, column]
+            checksum += new[i, column]
+        change = vector_at(p.rates, i, ACCELERATION)
+        put_vector(p.position, i, 0, add_scaled(vector_at(p.position, i, 0), dt * dt / 6.0, change))
+        put_vector(p.velocity, i, 0, add_scaled(vector_at(p.velocity, i, 0), 0.5 * dt, change))
+        _advance_state(p, i, 0.5 * dt, p.rates)
+        if not math.isfinite(checksum + p.energy[i] + p.position[i, 0] + p.density[i]):
+            return 0.0, BROKEN, np.int64(i)
+        sound_speed = rows.state[i, at + SOUND_SPEED] * o.speed_unit
+        tighter, cause = tighten(step, p, i, table[p.material[i]], sound_speed, new, o)
+        if tighter < step:
+            step, criterion, row = tighter, cause, np.int64(i)
+    return step, criterion, row

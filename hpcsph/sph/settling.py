@@ -1,0 +1,77 @@
+"""Settles one body: SPH without fracture, damped toward the body's rigid motion (T 2.137)."""
+
+from typing import Any
+
+import numpy as np
+
+from hpcsph.arrays import Array
+from hpcsph.compiled.algebra import add, add_scaled, cross, dot, put_vector, subtract, vector_at
+from hpcsph.compiled.threads import Threads
+from hpcsph.config.parameters import Phase
+from hpcsph.config.settings import RunSettings
+from hpcsph.jit import kernel
+from hpcsph.parallel.communicator import Communicator
+from hpcsph.parallel.totals import bulk_of
+from hpcsph.particles import Particles, SphArrays
+from hpcsph.sph.solver import SphSolver
+
+_CENTER, _VELOCITY, _SPIN = range(3)
+_DAMPING_PER_CROSSING = 4.0  # Near the critical damping of a sphere's slowest mode.
+
+
+@kernel
+def _damp(p: SphArrays, rigid: Array, elapsed: float, kept: float) -> float:
+    """Returns the kinetic energy that was removed."""
+    drift, spin = vector_at(rigid, _VELOCITY, 0), vector_at(rigid, _SPIN, 0)
+    center, removed = add_scaled(vector_at(rigid, _CENTER, 0), elapsed, drift), 0.0
+    for i in range(len(p.mass)):
+        steady = add(drift, cross(spin, subtract(vector_at(p.position, i, 0), center)))
+        velocity = vector_at(p.velocity, i, 0)
+        damped = add_scaled(steady, kept, subtract(velocity, steady))
+        put_vector(p.velocity, i, 0, damped)
+        removed += 0.5 * p.mass[i] * dot(subtract(velocity, damped), add(velocity, damped))
+    return removed
+
+
+class SettlingSolver(SphSolver):
+    def __init__(
+        self,
+        comm: Communicator,
+        threads: Threads,
+        particles: Particles,
+        phase: Phase,
+        run: RunSettings,
+    ) -> None:
+        super().__init__(comm, threads, particles, phase.physics, run, fracture=False)
+        self._settings = phase.settings
+        self._elapsed, self._damping, self._rigid = 0.0, 0.0, np.zeros((3, 3))
+
+    def start(self) -> None:
+        bulk, p = bulk_of(self.comm, self.particles), self.particles
+        self._rigid = np.array([bulk.center, bulk.velocity, bulk.spin])
+        speed = self.comm.sum(p["mass"] @ self.table["sound_speed"][p["material"]]) / bulk.mass
+        chosen = self._settings.damping
+        self._damping = _DAMPING_PER_CROSSING * speed / bulk.radius if chosen is None else chosen
+        super().start()
+
+    def resume(self, state: dict[str, Any]) -> None:
+        self._elapsed, self._damping = state["elapsed"], state["damping"]
+        self._rigid = np.array(state["rigid"])
+        super().resume(state["sph"])
+
+    def state(self) -> dict[str, Any]:
+        own = {"elapsed": self._elapsed, "damping": self._damping, "rigid": self._rigid.tolist()}
+        return own | {"sph": super().state()}
+
+    def step(self, dt: float) -> None:
+        super().step(dt)
+        self._elapsed += dt
+        fading = max(1 - self._elapsed / self._settings.duration, 0.0)
+        kept = 1 / (1 + self._damping * dt * fading)
+        removed = _damp(self.particles.arrays(), self._rigid, self._elapsed, kept)
+        self.clock.dissipated += self.comm.sum(removed)
+
+    @property
+    def drift(self) -> Array:
+        """How far the body has moved, in time that is not on the run's clock."""
+        return np.asarray(self._elapsed * self._rigid[_VELOCITY])

@@ -1,0 +1,55 @@
+"""The step criteria of thesis 2.11.1."""
+
+import math
+
+from hpcsph.arrays import Array
+from hpcsph.compiled.algebra import dot, second_invariant, symmetric_at, vector_at
+from hpcsph.jit import helper
+from hpcsph.materials.table import MaterialRecord
+from hpcsph.particles import ACCELERATION, DENSITY_RATE, ENERGY_RATE, STRESS_RATE, SphArrays
+from hpcsph.sph.options import Options
+
+CRITERIA = (
+    "sound speed",
+    "density change",
+    "energy change",
+    "stress change",
+    "acceleration",
+    "NaN",
+)
+_SOUND, _DENSITY, _ENERGY, _STRESS, _ACCELERATION, BROKEN = range(len(CRITERIA))
+
+# Below these parts of c² and of the shear modulus, a change counts absolutely (u₀ of T 2.141).
+_SMALL_ENERGY, _SMALL_STRESS = 0.05, 0.05
+
+
+@helper
+def tighten(
+    step: float,
+    p: SphArrays,
+    i: int,
+    m: MaterialRecord,
+    sound_speed: float,
+    rates: Array,
+    o: Options,
+) -> tuple[float, int]:
+    """The step that particle i allows, if it is below `step`. Few are, so few divisions are made."""
+    h, cause = p.smoothing_length[i], _SOUND
+    speed = max(sound_speed, m.shear_speed if p.stress[i, 0] != 0.0 else 0.0)
+    if speed * step > o.courant * h:  # T 2.140
+        step = o.courant * h / speed
+    allowed = min(o.divergence_factor, o.derivative_factor) * p.density[i]  # T 2.143
+    if abs(rates[i, DENSITY_RATE]) * step > allowed:
+        step, cause = allowed / abs(rates[i, DENSITY_RATE]), _DENSITY
+    allowed = o.derivative_factor * (abs(p.energy[i]) + _SMALL_ENERGY * sound_speed * sound_speed)
+    if abs(rates[i, ENERGY_RATE]) * step > allowed:
+        step, cause = allowed / abs(rates[i, ENERGY_RATE]), _ENERGY
+    squared = second_invariant(symmetric_at(rates, i, STRESS_RATE))
+    size = second_invariant(symmetric_at(p.stress, i, 0)) + (_SMALL_STRESS * m.shear_modulus) ** 2
+    if squared * step * step > o.derivative_factor**2 * size:
+        step, cause = o.derivative_factor * math.sqrt(size / squared), _STRESS
+    acceleration = vector_at(rates, i, ACCELERATION)
+    if dot(acceleration, acceleration) * step**4 > (o.courant**2 * h) ** 2:
+        step = o.courant * math.sqrt(h / math.sqrt(dot(acceleration, acceleration)))
+        cause = _ACCELERATION
+    return step, cause

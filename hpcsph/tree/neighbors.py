@@ -1,0 +1,221 @@
+"""Swept neighbor lists: the points that come within reach while all move in straight lines.
+
+Only relative motion counts, so the lists of a fast impactor last as long as those of its target.
+The SPH solver keeps them for many steps; the sphere solver uses them to find collisions.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcsph.arrays import Array
+from hpcsph.compiled.algebra import Vector, add_scaled, dot, subtract, vector_at
+from hpcsph.compiled.lanes import (
+    DOUBLE_LANES,
+    Lanes,
+    any_lane,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+    where,
+)
+from hpcsph.compiled.scratch import aligned_zeros
+from hpcsph.compiled.threads import Threads
+from hpcsph.jit import helper, kernel
+from hpcsph.tree.kdtree import POINT_COLUMNS, POSITION, REACH, VELOCITY, Tree, leaves_of
+
+LARGEST_GROUP = 2 * DOUBLE_LANES
+_ENTRIES_PER_GROUP = 384  # A first guess; the buffer grows.
+
+
+class NeighborLists(NamedTuple):
+    """Group g holds the tree's points first[g]:first[g + 1], which share one list."""
+
+    first: Array
+    offsets: Array  # The list of group g is entries[offsets[g]:offsets[g + 1]].
+    entries: Array  # Rows of the sources, the group's own members among them.
+    crossing_time: float  # The shortest time in which a listed pair moves by its own reach.
+
+
+@helper
+def boxes_may_touch(
+    low: Array, high: Array, a: int, other_low: Array, other_high: Array, b: int, horizon: float
+) -> bool:
+    """False only if no point of box a comes within reach of one of box b before the horizon."""
+    squared = 0.0
+    for x in range(3):
+        v = VELOCITY + x
+        ahead = other_low[b, x] - high[a, x] + min(0.0, (other_low[b, v] - high[a, v]) * horizon)
+        behind = low[a, x] - other_high[b, x] + min(0.0, (low[a, v] - other_high[b, v]) * horizon)
+        gap = max(ahead, behind, 0.0)
+        squared += gap * gap
+    reach = high[a, REACH] + other_high[b, REACH]
+    return squared < reach * reach
+
+
+@helper
+def closest_approach_squared(offset: Vector, velocity: Vector, horizon: float) -> Lanes:
+    moment = (0.0 - dot(offset, velocity)) / (dot(velocity, velocity) + 1e-300)
+    closest = add_scaled(offset, minimum(maximum(moment, 0.0), horizon), velocity)
+    return dot(closest, closest)
+
+
+@helper
+def vector_lanes(table: Array, row: int) -> Vector:
+    return load(table, row), load(table, row + 1), load(table, row + 2)
+
+
+@helper
+def transpose_points(points: Array, begin: int, end: int, table: Array, row: int) -> None:
+    """Lays points across the lanes of 8 rows of the table; spare lanes repeat the last point."""
+    for lane in range(DOUBLE_LANES):
+        for column in range(POINT_COLUMNS):
+            table[row + column, lane] = points[min(begin + lane, end - 1), column]
+
+
+@kernel
+def _fill_lists(
+    groups: Array,
+    tree: Tree,
+    sources: Tree,
+    horizon: float,
+    own: Array,
+    ends: Array,
+    entries: Array,
+) -> tuple[int, float]:
+    """Returns how many groups' lists fitted, and their largest (relative speed / reach)²."""
+    count, fastest = 0, splat(load(own, 0), 0.0)
+    done = len(groups)
+    for g in range(len(groups)):
+        leaf = groups[g]
+        begin, end = tree.start[leaf], tree.stop[leaf]
+        rows = (end - begin + DOUBLE_LANES - 1) // DOUBLE_LANES * POINT_COLUMNS
+        for row in range(0, rows, POINT_COLUMNS):
+            transpose_points(tree.points, begin + row, end, own, row)
+        node = 0
+        while node < len(sources.skip) and count + LARGEST_GROUP <= len(entries):
+            if not boxes_may_touch(
+                tree.low, tree.high, leaf, sources.low, sources.high, node, horizon
+            ):
+                node = sources.skip[node]
+                continue
+            if sources.skip[node] == node + 1:
+                for j in range(np.uint64(sources.start[node]), np.uint64(sources.stop[node])):
+                    position = vector_at(sources.points, j, POSITION)
+                    velocity = vector_at(sources.points, j, VELOCITY)
+                    found = False
+                    for row in range(0, rows, POINT_COLUMNS):
+                        offset = subtract(vector_lanes(own, row + POSITION), position)
+                        motion = subtract(vector_lanes(own, row + VELOCITY), velocity)
+                        reach = load(own, row + REACH) + sources.points[j, REACH]
+                        near = closest_approach_squared(offset, motion, horizon) < reach * reach
+                        rate = dot(motion, motion) / (reach * reach)
+                        fastest = maximum(fastest, where(near, rate, 0.0))
+                        found |= any_lane(near)
+                    entries[count] = sources.order[j]
+                    count += found
+            node += 1
+        if node < len(sources.skip):
+            done = g
+            break
+        ends[g] = count
+    store(own, 0, fastest)
+    largest = 0.0
+    for lane in range(DOUBLE_LANES):
+        largest = max(largest, own[0, lane])
+    return done, largest
+
+
+def build_lists(tree: Tree, sources: Tree, horizon: float, threads: Threads) -> NeighborLists:
+    """For each leaf of `tree`, the rows of `sources` that any of its points touches."""
+    groups = leaves_of(tree)
+
+    def search(begin: int, end: int) -> list[tuple[Array, Array, float]]:
+        own = aligned_zeros((LARGEST_GROUP, DOUBLE_LANES))
+        pieces, capacity = [], min(end - begin + 8, 2048) * _ENTRIES_PER_GROUP
+        while begin < end:
+            ends, entries = np.empty(end - begin, np.int64), np.empty(capacity, np.uint32)
+            done, rate = _fill_lists(groups[begin:end], tree, sources, horizon, own, ends, entries)
+            if done:
+                pieces.append((np.diff(ends[:done], prepend=0), entries[: ends[done - 1]], rate))
+            else:
+                capacity *= 4
+            begin += done
+        return pieces
+
+    pieces = [(np.zeros(1, np.int64), np.empty(0, np.uint32), 0.0)]
+    pieces += [piece for chunk in threads.map(search, len(groups)) for piece in chunk]
+    lengths, entries, rates = zip(*pieces, strict=True)
+    return NeighborLists(
+        first=np.append(tree.start[groups], len(tree.points)),
+        offsets=np.cumsum(np.concatenate(lengths)),
+        entries=np.concatenate(entries),
+        crossing_time=max(rates) ** -0.5 if max(rates) else np.inf,
+    )
+
+
+@kernel
+def _fill_pairs(
+    lists: NeighborLists,
+    tree: Tree,
+    points: Array,
+    ids: Array,
+    horizon: float,
+    own: Array,
+    pairs: Array,
+) -> int:
+    """Returns the number of pairs, having written as many as fit."""
+    count = 0
+    for g in range(len(lists.first) - 1):
+        begin, end = lists.first[g], lists.first[g + 1]
+        transpose_points(tree.points, begin, end, own, 0)
+        for k in range(lists.offsets[g], lists.offsets[g + 1]):
+            j = lists.entries[k]
+            offset = subtract(vector_lanes(own, POSITION), vector_at(points, j, POSITION))
+            motion = subtract(vector_lanes(own, VELOCITY), vector_at(points, j, VELOCITY))
+            reach = load(own, REACH) + points[j, REACH]
+            gap = closest_approach_squared(offset, motion, horizon) - reach * reach
+            store(own, POINT_COLUMNS, gap)
+            for lane in range(end - begin):
+                i = tree.order[begin + lane]
+                if own[POINT_COLUMNS, lane] < 0.0 and ids[i] != ids[j]:
+                    if count < len(pairs):
+                        pairs[count, 0], pairs[count, 1] = i, j
+                    count += 1
+    return count
+
+
+def touching_pairs(
+    tree: Tree, sources: Tree, points: Array, ids: Array, horizon: float, threads: Threads
+) -> Array:
+    """Rows (i, j) for each point i of `tree` and each other source j that it touches.
+
+    `points` and `ids` are those of the sources, which begin with the tree's own rows. Leaves hold
+    at most 8 points.
+    """
+    lists = build_lists(tree, sources, horizon, threads)
+    own = aligned_zeros((POINT_COLUMNS + 1, DOUBLE_LANES))
+    count = len(lists.entries)
+    while True:
+        pairs = np.empty((count, 2), np.int64)
+        count = _fill_pairs(lists, tree, points, ids, horizon, own, pairs)
+        if count <= len(pairs):
+            return pairs[:count]
+
+
+@kernel
+def mark_reachable(tree: Tree, low: Array, high: Array, horizon: float, marked: Array) -> None:
+    """Marks the caller's rows of all points that may touch one of the boxes."""
+    for box in range(len(low)):
+        node = 0
+        while node < len(tree.skip):
+            if not boxes_may_touch(low, high, box, tree.low, tree.high, node, horizon):
+                node = tree.skip[node]
+                continue
+            if tree.skip[node] == node + 1:
+                for j in range(tree.start[node], tree.stop[node]):
+                    if boxes_may_touch(low, high, box, tree.points, tree.points, j, horizon):
+                        marked[tree.order[j]] = True
+            node += 1
