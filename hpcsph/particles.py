@@ -94,9 +94,11 @@ def kept_fields(kind: str) -> list[Field]:
     return [field for field in FIELDS[kind] if field.kept]
 
 
-# How kernels see the particles.
-SphArrays: Any = namedtuple("SphArrays", [f.name for f in kept_fields("sph")])  # type: ignore[misc]
-SphereArrays: Any = namedtuple("SphereArrays", [f.name for f in kept_fields("spheres")])  # type: ignore[misc]
+# How kernels see the particles: a named tuple of the kept fields.
+SphArrays = Any
+SphereArrays = Any
+_SphTuple = namedtuple("_SphTuple", [f.name for f in kept_fields("sph")])  # type: ignore[misc]
+_SphereTuple = namedtuple("_SphereTuple", [f.name for f in kept_fields("spheres")])  # type: ignore[misc]
 
 
 class Particles:
@@ -104,7 +106,9 @@ class Particles:
 
     def __init__(self, kind: str, count: int = 0, **values: Any) -> None:
         self.kind = kind
-        self._arrays = {f.name: np.zeros((count, *f.shape), f.dtype) for f in kept_fields(kind)}
+        self._arrays: dict[str, Array] = {
+            f.name: np.zeros((count, *f.shape), f.dtype) for f in kept_fields(kind)
+        }
         for name, value in values.items():
             self[name] = value
 
@@ -121,7 +125,7 @@ class Particles:
         self._arrays[name][...] = value
 
     def arrays(self) -> Any:
-        return (SphArrays if self.kind == "sph" else SphereArrays)(**self._arrays)
+        return (_SphTuple if self.kind == "sph" else _SphereTuple)(**self._arrays)
 
     def swap(self, name: str, array: Array) -> Array:
         """Puts in another array of the same layout, and returns the old one."""

@@ -21,7 +21,7 @@ _RADII_PER_SPACING = (4 * math.pi / 3) ** (1 / 3)
 
 
 def _describe(comm: Communicator, spheres: Particles, method: str, unit: float) -> dict[str, Any]:
-    bulk = bulk_of(comm, spheres)
+    bulk = bulk_of(comm, spheres, as_points=method == "linked")
     # That of a sphere, as a merger would have; a cloud's own changes as it falls together.
     spin = bulk.angular_momentum / (0.4 * bulk.mass * bulk.radius**2)
     if method == "linked":

@@ -27,7 +27,7 @@ def spin_of(body: BodySettings) -> Array:
 def _hydrostatic_pressure(plan: BodyPlan, position: Array, has_gravity: bool) -> Array:
     """Of a uniform sphere, with the centrifugal force averaged over directions."""
     density, spin = plan.mass / plan.volume, spin_of(plan.settings)
-    pull = 4 / 3 * math.pi * G * density * has_gravity - 2 / 3 * spin @ spin
+    pull = 4 / 3 * math.pi * G * density * has_gravity - 2 / 3 * float(spin @ spin)
     return 0.5 * density * max(pull, 0) * np.maximum(plan.radius**2 - (position**2).sum(axis=1), 0)
 
 

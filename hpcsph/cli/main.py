@@ -58,9 +58,9 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def _is_first_rank() -> bool:
-    if mpi := sys.modules.get("mpi4py.MPI"):
-        if mpi.COMM_WORLD.Get_size() > 1:
-            return bool(mpi.COMM_WORLD.Get_rank() == 0)
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi and mpi.COMM_WORLD.Get_size() > 1:
+        return bool(mpi.COMM_WORLD.Get_rank() == 0)
     return all(os.environ.get(variable, "0") == "0" for variable in _RANK_VARIABLES)
 
 

@@ -173,11 +173,34 @@ def any_lane(_typing: Any, mask: Any) -> Any:
 
 
 @intrinsic
-def sqrt(_typing: Any, lanes: Any) -> Any:
+def lane_count(_typing: Any, array: Any) -> Any:
+    """How many of the array's elements a vector holds, as a constant."""
+    count = _lanes_for(array).count
+    return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
+
+
+def _call(builder: Any, name: str, *arguments: Any) -> Any:
+    prototype = ir.FunctionType(arguments[0].type, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, prototype, name), arguments)
+
+
+@intrinsic
+def inverse_sqrt(_typing: Any, lanes: Any) -> Any:
+    """1/√x of positive lanes, to round-off."""
+
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = values[0].type
-        name = f"llvm.sqrt.v{lanes.count}f{lanes.dtype.bitwidth}"
-        prototype = ir.FunctionType(vector, [vector])
-        return builder.call(cgutils.get_or_insert_function(builder.module, prototype, name), values)
+        x, bits = values[0], lanes.dtype.bitwidth
+        if "+avx512f" not in context.codegen().magic_tuple()[2]:
+            root = _call(builder, f"llvm.sqrt.v{lanes.count}f{bits}", x)
+            return builder.fdiv(x.type(1.0), root)
+        # A 14-bit estimate y and the series of y/√(1 − e) take a quarter of the divider's time.
+        name = f"llvm.x86.avx512.rsqrt14.{'pd' if bits == 64 else 'ps'}.512"
+        y = _call(builder, name, x, x.type(0.0), ir.IntType(lanes.count)(-1))
+        add, subtract, multiply = (_arithmetic(name) for name in ("fadd", "fsub", "fmul"))
+        e = subtract(builder, x.type(1.0), multiply(builder, multiply(builder, x, y), y))
+        series, *rest = map(x.type, (5 / 16, 3 / 8, 1 / 2) if bits == 64 else (1 / 2,))
+        for coefficient in rest:
+            series = add(builder, multiply(builder, series, e), coefficient)
+        return add(builder, multiply(builder, multiply(builder, y, e), series), y)
 
     return lanes(lanes), generate

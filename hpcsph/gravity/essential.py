@@ -4,19 +4,17 @@ import numpy as np
 
 from hpcsph.arrays import Array
 from hpcsph.gravity.multipoles import (
-    OPEN_RADIUS,
     SKIP,
     START,
     STOP,
-    TOUCH_RADIUS,
     Sources,
-    distance_squared_to_box,
+    must_open,
 )
 from hpcsph.gravity.walk import GROUP_SIZE
 from hpcsph.jit import kernel
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.parallel.ghosts import other_ranks_boxes
-from hpcsph.tree.kdtree import REACH, Tree
+from hpcsph.tree.kdtree import Tree
 
 
 @kernel
@@ -29,8 +27,7 @@ def _prune(
     while node < len(nodes):
         opens = False
         for box in range(len(low)):
-            radius = max(nodes[node, OPEN_RADIUS], nodes[node, TOUCH_RADIUS] + high[box, REACH])
-            if distance_squared_to_box(nodes, node, low, high, box) <= radius * radius:
+            if must_open(nodes, node, low, high, box):
                 opens = True
                 break
         skip = sources.links[node, SKIP]

@@ -5,7 +5,7 @@ A field is (acceleration, potential).
 
 from hpcsph.arrays import Array
 from hpcsph.compiled.algebra import Vector, add_scaled, dot, scale, subtract, vector_at
-from hpcsph.compiled.lanes import Lanes, splat, sqrt, where
+from hpcsph.compiled.lanes import Lanes, inverse_sqrt, splat, where
 from hpcsph.gravity.multipoles import CENTER, HEXADECAPOLE, NODE_MASS, OCTUPOLE, QUADRUPOLE
 from hpcsph.jit import helper
 from hpcsph.tree.kdtree import MASS, POSITION, REACH
@@ -19,7 +19,7 @@ SELF_POTENTIAL = 1.4
 @helper
 def add_point(field: Field, target: Vector, points: Array, j: int) -> Field:
     offset = subtract(vector_at(points, j, POSITION), target)
-    inverse = 1.0 / sqrt(dot(offset, offset))
+    inverse = inverse_sqrt(dot(offset, offset))
     depth = points[j, MASS] * inverse
     return add_scaled(field[0], depth * inverse * inverse, offset), field[1] - depth
 
@@ -31,11 +31,9 @@ def add_softened_point(field: Field, target: Vector, reach: Lanes, points: Array
     The q⁴ term of the outer piece is misprinted in T 2.154.
     """
     offset = subtract(vector_at(points, j, POSITION), target)
-    distance = sqrt(dot(offset, offset) + 1e-200)
-    h = 0.5 * (reach + points[j, REACH])
-    both = 1.0 / (h * distance)
-    inverse, inverse_h = both * h, both * distance
-    q, cube = distance * inverse_h, inverse_h * inverse_h * inverse_h
+    squared, inverse_h = dot(offset, offset), 2.0 / (reach + points[j, REACH])
+    inverse = inverse_sqrt(squared + 1e-100)
+    q, cube = squared * inverse_h * inverse, inverse_h * inverse_h * inverse_h
     newtonian, q2 = inverse * inverse * inverse, q * q
     inner = (4 / 3 + q2 * (0.5 * q - 1.2)) * cube
     outer = (8 / 3 + q * (-3.0 + q * (1.2 - q * (1 / 6)))) * cube - newtonian * (1 / 15)
@@ -70,7 +68,7 @@ def _hexadecapole_component(
 def add_multipole(field: Field, target: Vector, nodes: Array, n: int) -> Field:
     """φ = −Σ Qₙ·xⁿ / r²ⁿ⁺¹ (T 2.161), to the order that the width of `nodes` gives."""
     offset = subtract(target, vector_at(nodes, n, CENTER))
-    inverse = 1.0 / sqrt(dot(offset, offset))
+    inverse = inverse_sqrt(dot(offset, offset))
     inverse_squared = inverse * inverse
     # With w = x / r², rank n adds (Qₙ·wⁿ) / r to −φ, and no power of r can overflow.
     w = x, y, z = scale(inverse_squared, offset)

@@ -147,10 +147,12 @@ def make_sources(tree: Tree, order: int, opening_angle: float) -> Sources:
 
 
 @helper
-def distance_squared_to_box(nodes: Array, node: int, low: Array, high: Array, box: int) -> float:
+def must_open(nodes: Array, node: int, low: Array, high: Array, box: int) -> bool:
+    """Whether the node's multipoles are not good enough for some target in the box."""
     squared = 0.0
     for x in range(3):
         center = nodes[node, CENTER + x]
         gap = max(low[box, x] - center, center - high[box, x], 0.0)
         squared += gap * gap
-    return squared
+    radius = max(nodes[node, OPEN_RADIUS], nodes[node, TOUCH_RADIUS] + high[box, REACH])
+    return bool(squared <= radius * radius)

@@ -1,86 +1,113 @@
 """The Barnes-Hut walk: one for each group of targets, then vector loops over what it found."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hpcsph.arrays import Array
-from hpcsph.compiled.lanes import DOUBLE_LANES, load, splat, store
+from hpcsph.compiled.algebra import dot, subtract, vector_at
+from hpcsph.compiled.lanes import DOUBLE_LANES, any_lane, load, maximum, minimum, splat, store
 from hpcsph.compiled.scratch import aligned_zeros
 from hpcsph.compiled.threads import Threads
-from hpcsph.gravity.forces import add_multipole, add_point, add_softened_point
+from hpcsph.gravity.forces import Field, add_multipole, add_point, add_softened_point
 from hpcsph.gravity.multipoles import (
-    OPEN_RADIUS,
     SKIP,
     START,
     STOP,
-    TOUCH_RADIUS,
     Sources,
-    distance_squared_to_box,
+    must_open,
 )
 from hpcsph.jit import helper, kernel
 from hpcsph.tree.kdtree import POINT_COLUMNS, POSITION, REACH, Tree
 from hpcsph.tree.neighbors import transpose_points, vector_lanes
 
 GROUP_SIZE = 32
-_FAR_NODES, _FAR_LEAVES, _NEAR_LEAVES = 0, 1, 2
+
+
+class _Scratch(NamedTuple):
+    own: Array  # The targets, transposed.
+    box: Array  # Their lowest and highest corner.
+    far_nodes: Array
+    leaves: Array
+    far_points: Array
+    near_points: Array
 
 
 @helper
-def _walk(tree: Tree, group: int, sources: Sources, lists: Array) -> tuple[int, int, int]:
-    nodes, links, reach = sources.nodes, sources.links, tree.high[group, REACH]
-    node = far_nodes = far_leaves = near_leaves = 0
+def _walk(tree: Tree, group: int, sources: Sources, s: _Scratch) -> tuple[int, int]:
+    links = sources.links
+    node = far_nodes = leaves = 0
     while node < len(links):
-        squared = distance_squared_to_box(nodes, node, tree.low, tree.high, group)
-        touches = squared <= (nodes[node, TOUCH_RADIUS] + reach) ** 2
-        opens = touches or squared <= nodes[node, OPEN_RADIUS] ** 2
         is_leaf = links[node, SKIP] == node + 1
-        if not opens or (is_leaf and links[node, START] == links[node, STOP]):
-            lists[_FAR_NODES, far_nodes] = node
+        is_pruned = is_leaf and links[node, START] == links[node, STOP]
+        if must_open(sources.nodes, node, tree.low, tree.high, group) and not is_pruned:
+            s.leaves[leaves] = node
+            leaves += is_leaf
+            node += 1
+        else:
+            s.far_nodes[far_nodes] = node
             far_nodes += 1
             node = links[node, SKIP]
+    return far_nodes, leaves
+
+
+@helper
+def _sum_leaves(field: Field, sources: Sources, leaves: int, s: _Scratch) -> Field:
+    """Sorts the group's opened leaves again for the targets in the lanes, which need fewer."""
+    points, links = sources.points, sources.links
+    target, reach = vector_lanes(s.own, POSITION), load(s.own, REACH)
+    low, high, far, near = s.box[:1], s.box[1:], np.uint64(0), np.uint64(0)
+    for k in range(leaves):
+        leaf = s.leaves[k]
+        if not must_open(sources.nodes, leaf, low, high, 0):
+            field = add_multipole(field, target, sources.nodes, leaf)
             continue
-        lists[_NEAR_LEAVES, near_leaves] = lists[_FAR_LEAVES, far_leaves] = node
-        near_leaves += is_leaf and touches
-        far_leaves += is_leaf and not touches
-        node += 1
-    return far_nodes, far_leaves, near_leaves
+        for j in range(np.uint64(links[leaf, START]), np.uint64(links[leaf, STOP])):
+            offset, support = (
+                subtract(target, vector_at(points, j, POSITION)),
+                reach + points[j, REACH],
+            )
+            touches = any_lane(dot(offset, offset) < support * support)
+            s.far_points[far] = s.near_points[near] = j
+            far, near = far + np.uint64(not touches), near + np.uint64(touches)
+    for k in range(np.int64(far)):
+        field = add_point(field, target, points, s.far_points[k])
+    for k in range(np.int64(near)):
+        field = add_softened_point(field, target, reach, points, s.near_points[k])
+    return field
 
 
 @kernel
-def _add_fields(
-    groups: Array, tree: Tree, sources: Sources, lists: Array, own: Array, fields: Array
-) -> None:
-    points, links = sources.points, sources.links
+def _add_fields(groups: Array, tree: Tree, sources: Sources, s: _Scratch, fields: Array) -> None:
     for group in groups:
-        far_nodes, far_leaves, near_leaves = _walk(tree, group, sources, lists)
-        end = tree.stop[group]
-        for begin in range(tree.start[group], end, DOUBLE_LANES):
-            transpose_points(tree.points, begin, end, own, 0)
-            target, reach = vector_lanes(own, POSITION), load(own, REACH)
-            zero = splat(reach, 0.0)
+        far_nodes, leaves = _walk(tree, group, sources, s)
+        for begin in range(tree.start[group], tree.stop[group], DOUBLE_LANES):
+            end = min(begin + DOUBLE_LANES, tree.stop[group])
+            transpose_points(tree.points, begin, end, s.own, 0)
+            low = high = load(tree.points, begin)
+            for i in range(begin + 1, end):
+                low, high = minimum(low, load(tree.points, i)), maximum(high, load(tree.points, i))
+            store(s.box, 0, low)
+            store(s.box, 1, high)
+            target, zero = vector_lanes(s.own, POSITION), splat(low, 0.0)
             field = (zero, zero, zero), zero
             for k in range(far_nodes):
-                field = add_multipole(field, target, sources.nodes, lists[_FAR_NODES, k])
-            for k in range(far_leaves):
-                leaf = lists[_FAR_LEAVES, k]
-                for j in range(np.uint64(links[leaf, START]), np.uint64(links[leaf, STOP])):
-                    field = add_point(field, target, points, j)
-            for k in range(near_leaves):
-                leaf = lists[_NEAR_LEAVES, k]
-                for j in range(np.uint64(links[leaf, START]), np.uint64(links[leaf, STOP])):
-                    field = add_softened_point(field, target, reach, points, j)
-            store(own, 0, field[0][0])
-            store(own, 1, field[0][1])
-            store(own, 2, field[0][2])
-            store(own, 3, field[1])
-            for lane in range(min(DOUBLE_LANES, end - begin)):
+                field = add_multipole(field, target, sources.nodes, s.far_nodes[k])
+            field = _sum_leaves(field, sources, leaves, s)
+            store(s.own, 0, field[0][0])
+            store(s.own, 1, field[0][1])
+            store(s.own, 2, field[0][2])
+            store(s.own, 3, field[1])
+            for lane in range(end - begin):
                 for column in range(4):
-                    fields[tree.order[begin + lane], column] += own[column, lane]
+                    fields[tree.order[begin + lane], column] += s.own[column, lane]
 
 
 def _target_groups(tree: Tree) -> Array:
     """The topmost nodes of at most GROUP_SIZE points."""
     small = np.flatnonzero(tree.stop - tree.start <= GROUP_SIZE)
-    return small[np.unique(tree.start[small], return_index=True)[1]]
+    covered = np.maximum.accumulate(np.append(0, tree.stop[small]))[:-1]
+    return small[tree.start[small] >= covered]
 
 
 def add_fields(tree: Tree, sources: Sources, threads: Threads, fields: Array) -> None:
@@ -88,8 +115,12 @@ def add_fields(tree: Tree, sources: Sources, threads: Threads, fields: Array) ->
     groups = _target_groups(tree)
 
     def evaluate(begin: int, end: int) -> None:
-        lists = np.empty((3, len(sources.links) + 1), np.uint32)
-        own = aligned_zeros((POINT_COLUMNS, DOUBLE_LANES))
-        _add_fields(groups[begin:end], tree, sources, lists, own, fields)
+        scratch = _Scratch(
+            aligned_zeros((POINT_COLUMNS, DOUBLE_LANES)),
+            aligned_zeros((2, POINT_COLUMNS)),
+            *np.empty((2, len(sources.links) + 1), np.uint32),
+            *np.empty((2, len(sources.points) + 1), np.uint32),
+        )
+        _add_fields(groups[begin:end], tree, sources, scratch, fields)
 
     threads.map(evaluate, len(groups))

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from hpcsph.arrays import Array
+from hpcsph.errors import InputError
 from hpcsph.io.atomic import replacing
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.particles import Particles
@@ -55,3 +56,12 @@ def write_fragment_list(comm: Communicator, path: Path, fragments: Particles) ->
                 pass
 
     comm.together(write)
+
+
+def read_fragment_list(folder: Path) -> dict[str, Array]:
+    path = folder / FILE_NAME
+    try:
+        table = np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2)
+        return dict(zip(_COLUMNS.split(","), table.T, strict=True))
+    except (OSError, ValueError):
+        raise InputError(f"{path}: is missing or damaged. Finish the run with --resume.") from None

@@ -3,8 +3,9 @@
 Each sphere has only its earliest collision in the queue, and stays where its last one left it. A
 pair's prediction thus depends on that pair alone, whichever other spheres are resolved with it.
 
-Inelastic spheres can collide endlessly in a finite time. So two spheres that have each bounced
-ELASTIC_AFTER times in one drift bounce elastically, and after PASS_AFTER times they pass.
+Inelastic spheres can collide endlessly in a finite time. So a bounce is elastic if it is a hundred
+times gentler than one that either sphere has had in this drift. As a last resort, two spheres that
+have each bounced PASS_AFTER times in one drift pass through each other.
 """
 
 import heapq
@@ -20,7 +21,8 @@ from hpcsph.nbody.encounters import Rules, bounce, may_merge, merge
 from hpcsph.parallel.merging import SAME_MASS
 from hpcsph.particles import Particles, SphereArrays
 
-ELASTIC_AFTER, PASS_AFTER = 32, 10_000
+PASS_AFTER = 10_000
+_GENTLE = 0.01
 _SHALLOW = 0.01  # An overlap of less than this part of the smaller radius is a touch.
 _ROUND_OFF = 1e-13
 
@@ -32,6 +34,7 @@ class _Ledger(NamedTuple):
     moment: Array  # When the sphere was at its stored position.
     changes: Array
     bounces: Array
+    hardest: Array  # The fastest approach among them.
     absorbed_by: Array
     next_member: Array  # A ring through the spheres of a merger, whose edges it inherits.
     excursion: Array  # The farthest that its surface has been from the undisturbed path.
@@ -111,7 +114,13 @@ def _collide(s: SphereArrays, book: _Ledger, i: int, j: int, moment: float, rule
         book.next_member[i], book.next_member[j] = book.next_member[j], book.next_member[i]
         _move(s, book, i, moment)
         return
-    if min(book.bounces[i], book.bounces[j]) < ELASTIC_AFTER:
+    motion = subtract(vector_at(s.velocity, j, 0), vector_at(s.velocity, i, 0))
+    approach = -dot(motion, offset) / norm(offset)
+    book.hardest[i], book.hardest[j] = (
+        max(book.hardest[i], approach),
+        max(book.hardest[j], approach),
+    )
+    if approach >= _GENTLE * max(book.hardest[i], book.hardest[j]):
         book.dissipated[i] += bounce(
             s, i, j, rules.restitution_normal, rules.restitution_tangential
         )
@@ -160,6 +169,7 @@ def resolve_collisions(spheres: Particles, pairs: Array, rules: Rules, span: flo
         moment=np.zeros(count),
         changes=np.zeros(count, np.int64),
         bounces=np.zeros(count, np.int64),
+        hardest=np.zeros(count),
         absorbed_by=np.arange(count),
         next_member=np.arange(count),
         excursion=np.zeros(count),

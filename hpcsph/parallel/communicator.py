@@ -59,19 +59,19 @@ class Communicator:
         else:
             getattr(self._comm, name)(*arguments)
 
-    def _reduce(self, values: ArrayLike, operation: str) -> Any:
+    def _reduce(self, values: Any, operation: str) -> Any:
         result = np.array(values, order="C")
         if self.size > 1:
             self._collective("Allreduce", self._mpi.IN_PLACE, result, getattr(self._mpi, operation))
         return result if result.ndim else result.item()
 
-    def sum(self, values: ArrayLike) -> Any:
+    def sum(self, values: Any) -> Any:
         return self._reduce(values, "SUM")
 
-    def min(self, values: ArrayLike) -> Any:
+    def min(self, values: Any) -> Any:
         return self._reduce(values, "MIN")
 
-    def max(self, values: ArrayLike) -> Any:
+    def max(self, values: Any) -> Any:
         return self._reduce(values, "MAX")
 
     def any(self, flag: bool | np.bool_) -> bool:
@@ -81,7 +81,7 @@ class Communicator:
         if self.size > 1:
             self._collective("Barrier")
 
-    def gather(self, values: ArrayLike) -> Array:
+    def gather(self, values: Any) -> Array:
         """Every rank's small array, stacked in rank order, on every rank."""
         mine = np.array(values, order="C")
         everyone = np.empty((self.size, *mine.shape), mine.dtype)

@@ -57,6 +57,6 @@ def derived_values(setup: Setup) -> list[str]:
         lines.append(f"phase {phase.name}: about {_fewest_steps(setup, phase)} steps or more")
     megabytes = sum(body.count for body in setup.bodies) * BYTES_PER_PARTICLE / 1e6
     lines.append(
-        f"memory: about {megabytes:.0f} MB over all ranks, and {BYTES_PER_RANK / 1e6:.0f} MB for each"
+        f"memory: about {megabytes:.0f} MB in all, plus {BYTES_PER_RANK / 1e6:.0f} MB a rank"
     )
     return lines

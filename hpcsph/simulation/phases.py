@@ -238,7 +238,8 @@ class PhaseRunner:
         summary["final_particles"] = self._comm.sum(len(self.sets["active"]))
         text = (
             f"{phase.name}: {summary['steps']} steps of {summary['particles']} particles in "
-            f"{format_duration(summary['step_seconds'])}, energy error {summary['energy_error']:+.2g}"
+            f"{format_duration(summary['step_seconds'])}, "
+            f"energy error {summary['energy_error']:+.2g}"
         )
         if phase.settings.solver != "relax" and solver.gravity.enabled:
             mass = bound_mass(self._comm, solver.gravity, self.sets["active"])

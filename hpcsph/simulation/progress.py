@@ -56,5 +56,8 @@ class Progress:
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "Progress":
-        nested = {"tally": PhaseTally(**state["tally"]), "stage": Stage(**state["stage"])}
+        nested: dict[str, Any] = {
+            "tally": PhaseTally(**state["tally"]),
+            "stage": Stage(**state["stage"]),
+        }
         return cls(**(state | nested))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hpcsph.arrays import Array
+from hpcsph.arrays import Array, Index
 from hpcsph.compiled.algebra import (
     add,
     add_scaled,
@@ -78,16 +78,18 @@ def predict(begin: int, end: int, p: SphArrays, o: Options, dt: float, list_age:
             vector_at(p.anchor, i, POSITION), list_age, vector_at(p.anchor, i, VELOCITY)
         )
         drift, room = subtract(position, expected), p.anchor[i, REACH] - p.smoothing_length[i]
-        strayed |= (room < 0.0) | (dot(drift, drift) > room * room)
+        # A NaN counts too, so that it is named before it spreads to the neighbors.
+        squared = dot(drift, drift) + 0.0 * (p.density[i] + p.energy[i])
+        strayed |= not (room >= 0.0 and squared <= room * room)
     return strayed
 
 
 @kernel
 def correct(
     begin: int, end: int, p: SphArrays, table: Array, o: Options, rows: Rows, new: Array, dt: float
-) -> tuple[float, int, int]:
+) -> tuple[float, int, Index]:
     """Takes over the new rates. Returns the next step, and the criterion and row that set it."""
-    step, criterion, row = np.inf, 0, 0
+    step, criterion, row = np.inf, 0, np.int64(0)
     at = state_start(rows)
     for i in range(np.uint64(begin), np.uint64(end)):
         checksum = 0.0

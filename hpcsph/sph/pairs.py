@@ -3,6 +3,9 @@
 Pressure and viscosity act between all neighbors (T 2.44, 2.45, 2.86). Shear and tension act only
 between bonded ones, with the corrected gradient (T 2.60). The heating is the work of these very
 forces, so only time stepping changes the total energy.
+
+The sums are several short loops rather than one, which would run out of registers and have too
+long a chain of dependent operations for the processor to overlap its iterations.
 """
 
 import math
@@ -10,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcsph.arrays import Array
+from hpcsph.arrays import Array, Index
 from hpcsph.compiled.algebra import (
     Matrix,
     Symmetric,
@@ -30,13 +33,13 @@ from hpcsph.compiled.algebra import (
 )
 from hpcsph.compiled.lanes import (
     VECTOR_BYTES,
-    Lanes,
     any_lane,
+    inverse_sqrt,
+    lane_count,
     load,
     maximum,
     minimum,
     splat,
-    sqrt,
     store,
     where,
 )
@@ -66,6 +69,8 @@ class Scratch(NamedTuple):
     origin: Array  # Position and velocity of the group's first particle.
     near: Array  # The listed points, relative to the origin.
     in_range: Array  # Which of them some particle of the group reaches now.
+    squared: Array  # For each of those, the lanes' squared distances.
+    weight: Array  # And mⱼ (dW/dr)/r, so that mⱼ ∇W = weight × offset.
     own: Array  # The group's rows, transposed.
     sums: Array
 
@@ -77,6 +82,8 @@ def make_scratch(rows: Rows, longest_list: int) -> Scratch:
         origin=aligned_zeros((1, POINT_COLUMNS)),
         near=aligned_zeros((longest_list, POINT_COLUMNS), real),
         in_range=np.zeros(longest_list + 1, np.uint32),
+        squared=aligned_zeros((longest_list + 1, lanes), real),
+        weight=aligned_zeros((longest_list, lanes), real),
         own=aligned_zeros((POINT_COLUMNS + STATE_COLUMNS, lanes), real),
         sums=aligned_zeros((sums.ROWS, lanes), real),
     )
@@ -88,7 +95,7 @@ def _load_group(rows: Rows, begin: int, end: int, s: Scratch) -> None:
     for column in range(REACH):
         s.origin[0, column] = rows.points[begin, column]
     at = state_start(rows)
-    for lane in range(VECTOR_BYTES // s.own.itemsize):
+    for lane in range(lane_count(s.own)):
         i = np.uint64(min(begin + lane, end - 1))
         for column in range(POINT_COLUMNS):
             s.own[column, lane] = rows.points[i, column] - s.origin[0, column]
@@ -97,7 +104,7 @@ def _load_group(rows: Rows, begin: int, end: int, s: Scratch) -> None:
 
 
 @helper
-def _find_in_range(rows: Rows, entries: Array, s: Scratch) -> int:
+def _find_in_range(rows: Rows, entries: Array, s: Scratch) -> Index:
     """Drops the list's skin, at a tenth of the cost of summing over it."""
     origin, position, h = load(s.origin, 0), vector_lanes(s.own, POSITION), load(s.own, REACH)
     count = np.uint64(0)
@@ -105,20 +112,25 @@ def _find_in_range(rows: Rows, entries: Array, s: Scratch) -> int:
         store(s.near, k, load(rows.points, entries[k]) - origin)
     for k in range(len(entries)):
         offset, support = subtract(position, vector_at(s.near, k, POSITION)), h + s.near[k, REACH]
+        squared = dot(offset, offset)
         s.in_range[count] = k
-        count += np.uint64(any_lane(dot(offset, offset) < support * support))
+        store(s.squared, count, squared)
+        count += np.uint64(any_lane(squared < support * support))
     return np.int64(count)
 
 
 @helper
-def _kernel_slope(squared: Lanes, support: Lanes) -> Lanes:
-    """(dW/dr)/r of the cubic spline (T 2.33), whose support is 2h = hᵢ + hⱼ."""
-    distance = sqrt(squared + 1e-18)
-    both = 1.0 / (support * distance)
-    inverse = both * distance
-    outer = maximum(1.0 - distance * inverse, 0.0)
-    inner = maximum(outer + outer - 1.0, 0.0)
-    return (inner * inner - outer * outer) * (48.0 / math.pi * both) * (inverse * inverse * inverse)
+def _weigh(count: int, s: Scratch) -> None:
+    """The cubic spline (T 2.33), whose support is 2h = hᵢ + hⱼ."""
+    h = load(s.own, REACH)
+    for n in range(count):
+        k, squared = s.in_range[n], load(s.squared, n)
+        per_distance, per_support = inverse_sqrt(squared + 1e-18), 1.0 / (h + s.near[k, REACH])
+        outer = maximum(1.0 - squared * per_support * per_distance, 0.0)
+        inner = maximum(outer + outer - 1.0, 0.0)
+        area = per_support * per_support
+        factor = area * area * s.near[k, MASS] * (48.0 / math.pi) * per_distance
+        store(s.weight, n, (inner * inner - outer * outer) * factor)
 
 
 @helper
@@ -152,54 +164,74 @@ def _store_vector(table: Array, row: int, v: Vector) -> None:
 
 
 @helper
-def _sum_group(rows: Rows, entries: Array, count: int, solid: bool, o: Options, s: Scratch) -> None:
+def _sum_pressure(rows: Rows, entries: Array, count: int, o: Options, s: Scratch) -> None:
     own, near, state, at = s.own, s.near, rows.state, state_start(rows)
     position, velocity = vector_lanes(own, POSITION), vector_lanes(own, VELOCITY)
     h, density, push = load(own, REACH), load(own, _OWN + DENSITY), load(own, _OWN + PUSH)
-    sound_speed, bond = load(own, _OWN + SOUND_SPEED), load(own, _OWN + BOND)
+    sound_speed = load(own, _OWN + SOUND_SPEED)
     compression = heat = zero = splat(h, 0.0)
-    acceleration = gradient_sum = nothing = zero, zero, zero
-    flow, moments = (nothing, nothing, nothing), nothing + nothing
+    repulsion = zero, zero, zero
     for n in range(count):
-        k = s.in_range[n]
+        k, weight = s.in_range[n], load(s.weight, n)
         j = entries[k]
         offset = subtract(position, vector_at(near, k, POSITION))
-        motion = subtract(velocity, vector_at(near, k, VELOCITY))
-        squared, parting, support = dot(offset, offset), dot(motion, offset), h + near[k, REACH]
-        weight = _kernel_slope(squared, support) * near[k, MASS]  # mⱼ ∇W = weight × offset
-
-        # T 2.86 with one division. `twice_mu` is 2μ of T 2.83.
-        densities, top = density + state[j, at + DENSITY], support * minimum(parting, 0.0)
-        ratio = top / ((squared + 0.0025 * support * support) * densities)
-        twice_mu, sounds = ratio * densities, sound_speed + state[j, at + SOUND_SPEED]
-        viscosity = ratio * (0.5 * o.viscosity_beta * twice_mu - 0.5 * o.viscosity_alpha * sounds)
-
+        parting = dot(subtract(velocity, vector_at(near, k, VELOCITY)), offset)
+        # T 2.86, with the division off the critical path.
+        support, densities = h + near[k, REACH], density + state[j, at + DENSITY]
+        ratio = support / ((load(s.squared, n) + 0.0025 * support * support) * densities)
+        linear = 0.5 * o.viscosity_alpha * (sound_speed + state[j, at + SOUND_SPEED])
+        twice_mu_per_density = ratio * minimum(parting, 0.0)
+        quadratic = 0.5 * o.viscosity_beta * densities
+        viscosity = twice_mu_per_density * (quadratic * twice_mu_per_density - linear)
         squeeze = weight * parting
         compression += squeeze
         heat += squeeze * viscosity
-        force = weight * (zero - state[j, at + PUSH] - push - viscosity)
-        acceleration = add_scaled(acceleration, force, offset)
-        if solid:
-            other = state[j, at + BOND]
-            gradient = scale(where((bond == other) | (bond * other == 0.0), weight, 0.0), offset)
-            x, y, z = gradient
-            acceleration = add_scaled(acceleration, x, _column(state, j, at + TRACTION))
-            acceleration = add_scaled(acceleration, y, _column(state, j, at + TRACTION + 1))
-            acceleration = add_scaled(acceleration, z, _column(state, j, at + TRACTION + 2))
-            gradient_sum = add(gradient_sum, gradient)
-            flow = _add_outer(flow, motion, gradient)
-            moments = _add_parallel_outer(moments, offset, gradient)
+        repulsion = add_scaled(repulsion, weight * (push + state[j, at + PUSH] + viscosity), offset)
+    _store_vector(s.sums, sums.ACCELERATION, scale(-1.0, repulsion))
+    store(s.sums, sums.COMPRESSION, compression)
+    store(s.sums, sums.HEATING, push * compression + 0.5 * heat)
+
+
+@helper
+def _sum_shear(rows: Rows, entries: Array, count: int, o: Options, s: Scratch) -> None:
+    own, near, state, at = s.own, s.near, rows.state, state_start(rows)
+    position, velocity = vector_lanes(own, POSITION), vector_lanes(own, VELOCITY)
+    bond, acceleration = load(own, _OWN + BOND), vector_lanes(s.sums, sums.ACCELERATION)
+    zero = splat(bond, 0.0)
+    gradient_sum = nothing = zero, zero, zero
+    for n in range(count):
+        k = s.in_range[n]
+        j = entries[k]
+        other = state[j, at + BOND]
+        weight = where((bond == other) | (bond * other == 0.0), load(s.weight, n), 0.0)
+        store(s.weight, n, weight)
+        gradient = scale(weight, subtract(position, vector_at(near, k, POSITION)))
+        traction = (
+            vector_at(state, j, at + TRACTION),
+            vector_at(state, j, at + TRACTION + 3),
+            vector_at(state, j, at + TRACTION + 6),
+        )
+        acceleration = add(acceleration, apply(traction, gradient))
+        gradient_sum = add(gradient_sum, gradient)
+    flow, moments = (nothing, nothing, nothing), nothing + nothing
+    for n in range(count):
+        k = s.in_range[n]
+        offset = subtract(position, vector_at(near, k, POSITION))
+        gradient = scale(load(s.weight, n), offset)
+        flow = _add_outer(flow, subtract(velocity, vector_at(near, k, VELOCITY)), gradient)
+        moments = _add_parallel_outer(moments, offset, gradient)
 
     at = _OWN + TRACTION
     traction = vector_lanes(own, at), vector_lanes(own, at + 3), vector_lanes(own, at + 6)
     work = dot(traction[0], flow[0]) + dot(traction[1], flow[1]) + dot(traction[2], flow[2])
     _store_vector(s.sums, sums.ACCELERATION, add(acceleration, apply(traction, gradient_sum)))
-    store(s.sums, sums.HEATING, push * compression + 0.5 * heat - work)
+    store(s.sums, sums.HEATING, load(s.sums, sums.HEATING) - work)
     # Intact rock is not stretched by what it has no bond with.
     bonded = flow[0][0] + flow[1][1] + flow[2][2]
-    unloaded = (bond > 0.0) & (push == 0.0)
+    unloaded = (bond > 0.0) & (load(own, _OWN + PUSH) == 0.0)
+    compression = load(s.sums, sums.COMPRESSION)
     store(s.sums, sums.COMPRESSION, where(unloaded, maximum(compression, bonded), compression))
-    per_density, one = -1.0 / density, zero + 1.0
+    per_density, one = -1.0 / load(own, _OWN + DENSITY), zero + 1.0
     correction = one, zero, zero, one, zero, one
     if o.correction_tensor:
         correction = _bounded_inverse(scale_symmetric(per_density, moments))
@@ -209,11 +241,6 @@ def _sum_group(rows: Rows, entries: Array, count: int, solid: bool, o: Options, 
     _store_vector(s.sums, sums.VELOCITY_GRADIENT, flow[0])
     _store_vector(s.sums, sums.VELOCITY_GRADIENT + 3, flow[1])
     _store_vector(s.sums, sums.VELOCITY_GRADIENT + 6, flow[2])
-
-
-@helper
-def _column(state: Array, j: int, at: int) -> Vector:
-    return state[j, at], state[j, at + 3], state[j, at + 6]
 
 
 @kernel
@@ -234,7 +261,10 @@ def sum_pairs(
         _load_group(rows, begin, end, s)
         count = _find_in_range(rows, entries, s)
         solid = any_lane(load(s.own, _OWN + BOND) >= 0.0)
-        _sum_group(rows, entries, count, solid, o, s)
+        _weigh(count, s)
+        _sum_pressure(rows, entries, count, o, s)
+        if solid:
+            _sum_shear(rows, entries, count, o, s)
         # In units of about a nanosecond; the domains are cut by it.
         cost = 150 + (100 + len(entries) + count * (10 if solid else 5)) // (end - begin)
         for lane in range(end - begin):

@@ -1,7 +1,7 @@
 """From one particle's pair sums to its time derivatives, in SI."""
 
 from hpcsph import particles as columns
-from hpcsph.arrays import Array
+from hpcsph.arrays import Array, Index
 from hpcsph.compiled.algebra import (
     Vector,
     add_symmetric,
@@ -33,7 +33,7 @@ def write_rates(
     lane: int,
     solid: bool,
     p: SphArrays,
-    i: int,
+    i: Index,
     table: Array,
     o: Options,
     rates: Array,
@@ -55,7 +55,7 @@ def write_rates(
         if o.stress_rotation:
             turning = rotation_rate(symmetric_at(p.stress, i, 0), spin)
             stress_rate = add_symmetric(stress_rate, 1.0, turning)
+        upper = _vector(sums, CORRECTION, lane, 1.0)
+        put_symmetric(p.correction, i, 0, upper + _vector(sums, CORRECTION + 3, lane, 1.0))
     put_symmetric(rates, i, columns.STRESS_RATE, stress_rate)
     put_vector(p.spin, i, 0, spin)
-    correction = _vector(sums, CORRECTION, lane, 1.0) + _vector(sums, CORRECTION + 3, lane, 1.0)
-    put_symmetric(p.correction, i, 0, correction)

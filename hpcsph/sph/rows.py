@@ -20,6 +20,7 @@ from hpcsph.compiled.algebra import (
     times_symmetric,
     vector_at,
 )
+from hpcsph.compiled.lanes import lane_count
 from hpcsph.compiled.scratch import aligned_zeros
 from hpcsph.jit import helper, kernel
 from hpcsph.materials.fracture import crack_growth
@@ -55,7 +56,7 @@ def make_rows(count: int, precision: str) -> Rows:
 
 @helper
 def state_start(rows: Rows) -> int:
-    return POINT_COLUMNS * 8 // rows.state.itemsize
+    return lane_count(rows.state)  # A point is as long as a vector.
 
 
 @helper

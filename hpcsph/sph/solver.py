@@ -136,7 +136,7 @@ class SphSolver:
         p["flaws"] = draw_flaws(self._run.seed, p["id"], volume, sizes, self.table, p["material"])
 
     def _rebuild(self, horizon: float) -> None:
-        self._check_finite("position", "velocity", "smoothing_length")
+        self._check_finite("density", "energy", "velocity", "position", "smoothing_length")
         drop_anchors(self.particles)
         self.clock.list_age, self.clock.horizon = 0.0, float(horizon)
         self._make_neighborhood()
@@ -151,6 +151,7 @@ class SphSolver:
     def _refresh_gravity(self, dt: float) -> None:
         """Gravity at the middle of a longer step of its own (T 2.146, 2.147)."""
         p, clock, settings = self.particles, self.clock, self.gravity.settings
+        self._check_finite("velocity", "position")
         clock.gravity_left = dt * max(1, int(clock.gravity_step / dt))
         middle = p["position"] + 0.5 * clock.gravity_left * p["velocity"]
         p["gravity"] = self.gravity.field(middle, p["mass"], p.size, p["id"])[0]
@@ -178,7 +179,7 @@ class SphSolver:
         with self.stopwatch("waiting for ranks"):
             allowed = self.comm.min(-1.0 if self._limit[1] == BROKEN else self._limit[0])
         if allowed < 0:
-            self._check_finite("position", "velocity", "density", "energy", "stress", "rates")
+            self._check_finite("stress", "energy", "density", "velocity", "position", "rates")
             raise SimulationError(f"The step failed on {self.describe_limit()}.")
         crossing = near.crossing_time / _STEPS_PER_CROSSING
         self.clock.timestep = min(allowed, crossing, _STEP_GROWTH * self.clock.timestep)

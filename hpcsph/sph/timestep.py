@@ -33,7 +33,7 @@ def tighten(
     rates: Array,
     o: Options,
 ) -> tuple[float, int]:
-    """The step that particle i allows, if it is below `step`. Few are, so few divisions are made."""
+    """The step that particle i allows, if it is below `step`. Few are, so it seldom divides."""
     h, cause = p.smoothing_length[i], _SOUND
     speed = max(sound_speed, m.shear_speed if p.stress[i, 0] != 0.0 else 0.0)
     if speed * step > o.courant * h:  # T 2.140

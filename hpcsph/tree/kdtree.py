@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcsph.arrays import Array
+from hpcsph.arrays import Array, Index
 from hpcsph.compiled.lanes import load, maximum, minimum, store
 from hpcsph.compiled.scratch import aligned_zeros
 from hpcsph.jit import helper, kernel
@@ -65,7 +65,7 @@ def _select(keys: Array, order: Array, ids: Array, begin: int, end: int, cut: in
             split += np.uint64(smaller)
         keys[last], order[last] = keys[split], order[split]
         keys[split], order[split] = pivot, pivot_row
-        place = np.int64(split)
+        place: Index = np.int64(split)
         if place < cut - 1:
             begin = place + 1
         elif place > cut:

@@ -1,0 +1,59 @@
+import os
+import re
+import subprocess
+
+import numba
+import numpy as np
+import pytest
+
+from hpcsph.compiled.lanes import inverse_sqrt, load, store
+from hpcsph.gravity.walk import _add_fields
+from hpcsph.jit import kernel
+from hpcsph.sph.pairs import sum_pairs
+from support import IMPACT, command, run
+
+PROBE = """
+import numpy as np
+from hpcsph.parallel.contacts import _union_find
+parent = np.arange(3)
+_union_find(np.array([[2, 1]]), parent)
+print(parent, sum(_union_find.stats.cache_hits.values()))
+"""
+
+
+@kernel
+def inverse_roots(table):
+    for row in range(len(table)):
+        store(table, row, inverse_sqrt(load(table, row)))
+
+
+@pytest.mark.parametrize(("dtype", "lanes"), [(np.float64, 8), (np.float32, 16)])
+def test_inverse_square_roots_are_good_to_round_off(dtype, lanes):
+    table = (10 ** np.random.default_rng(1).uniform(-30, 30, (500, lanes))).astype(dtype)
+    expected = 1 / np.sqrt(table.astype(np.longdouble))
+    inverse_roots(table)
+    assert np.abs(table / expected - 1).max() < 2 * np.finfo(dtype).eps
+
+
+@pytest.mark.parametrize("hot", [sum_pairs, _add_fields])
+def test_the_hot_loops_are_vector_code_without_calls(hot, tmp_path):
+    run(IMPACT, tmp_path)
+    signature = hot.signatures[-1]
+    fresh = numba.jit(hot.py_func, **hot.targetoptions)  # Cached code cannot be inspected.
+    fresh.compile(signature)
+    body = fresh.inspect_llvm(signature).split("\ndefine ")[1].split("\n}\n")[0]
+    assert len(re.findall(r"fmul[a-z ]* <(?:8 x double|16 x float)>", body)) > 80
+    assert all(name.startswith("llvm.") for name in re.findall(r"call [^@\n]*@([\w.]+)", body))
+
+
+def test_the_cache_is_used_and_survives_damage_and_a_bad_place(tmp_path):
+    def probe(folder):
+        env = os.environ | {"HPCSPH_CACHE_DIR": str(folder), "XDG_CACHE_HOME": str(folder)}
+        env |= {"TMPDIR": str(tmp_path), "NUMBA_CACHE_DIR": ""}
+        return subprocess.check_output(command("-c", PROBE), env=env, text=True).strip()
+
+    assert [probe(tmp_path / "cache") for _ in range(2)] == ["[0 1 1] 0", "[0 1 1] 1"]
+    (entry,) = tmp_path.rglob("*.bin")
+    entry.write_bytes(entry.read_bytes()[:-100])
+    assert [probe(tmp_path / "cache") for _ in range(2)] == ["[0 1 1] 0", "[0 1 1] 1"]
+    assert probe(entry / "below a file") == "[0 1 1] 0"

@@ -1,0 +1,87 @@
+import functools
+
+import numpy as np
+import pytest
+from scipy.integrate import cumulative_simpson
+
+from hpcsph.bodies.packings import Lattice
+from hpcsph.compiled.threads import Threads
+from hpcsph.config.settings import GravitySettings
+from hpcsph.constants import G
+from hpcsph.gravity.solver import Gravity
+from hpcsph.parallel.bisection import assign_domains
+from hpcsph.parallel.communicator import Communicator
+from support import lumpy_cloud
+
+pytestmark = pytest.mark.mpi
+
+
+def softened(distance, h):
+    """Pull over distance, and depth of the potential, by integrating the cubic spline itself."""
+    q = np.linspace(0, 2, 20001)
+    shell = 4 * q**2 * (0.25 * (2 - q) ** 3 - np.maximum(1 - q, 0) ** 3)
+    enclosed = cumulative_simpson(shell, x=q, initial=0)
+    outside = cumulative_simpson(shell / np.maximum(q, 1e-9), x=q, initial=0)
+    inside, safe = np.interp(distance / h, q, enclosed), np.maximum(distance, 1e-30)
+    return inside / safe**3, inside / safe + np.interp(distance / h, q, outside[-1] - outside) / h
+
+
+@functools.cache
+def problem(kind):
+    rng = np.random.default_rng(1)
+    if kind == "ball":
+        position = Lattice("hcp", 6000).points(0, 6000)
+        mass, h = np.ones(6000), np.full(6000, 1.3)
+    else:
+        position, mass, h = (
+            lumpy_cloud(rng, 6000),
+            rng.lognormal(0, 1, 6000),
+            rng.uniform(0.1, 1, 6000),
+        )
+        position[0], position[1] = 1e13, position[2]
+    sample = np.append([0, 1, 2], rng.choice(np.arange(3, 6000), 397, replace=False))
+    offset = position - position[sample, None]
+    pull, depth = softened(np.linalg.norm(offset, axis=-1), (h + h[sample, None]) / 2)
+    depth[np.arange(400), sample] = 0
+    acceleration, potential = G * np.einsum("ij,j,ijk->ik", pull, mass, offset), -G * depth @ mass
+    return (position, mass, h, np.arange(6000)), sample, acceleration, potential
+
+
+def errors(comm, kind, threads=1, **settings):
+    """The rms of each sampled particle's relative error, in acceleration and in potential."""
+    particles, sample, acceleration, potential = problem(kind)
+    mine = assign_domains(Communicator(), particles[0], np.ones(6000), comm.size) == comm.rank
+    field = np.zeros((6000, 4))
+    gravity = Gravity(comm, Threads(threads), GravitySettings(**settings))
+    field[mine] = np.column_stack(gravity.field(*(array[mine] for array in particles)))
+    field = comm.sum(field)[sample]
+    size = np.linalg.norm(acceleration, axis=1)
+    size = np.maximum(size, 0.01 * np.median(size))  # The center of a ball feels no force.
+    wrong = np.linalg.norm(field[:, :3] - acceleration, axis=1) / size
+    return np.sqrt(np.mean(wrong**2)), np.sqrt(np.mean((field[:, 3] / potential - 1) ** 2))
+
+
+@pytest.mark.parametrize("kind", ["ball", "ejecta"])
+def test_default_and_direct_gravity_match_a_plain_sum(comm, kind):
+    assert max(errors(comm, kind)) < 1e-3
+    assert max(errors(comm, kind, method="direct")) < 1e-6  # The error of the reference.
+    assert errors(comm, kind, threads=2) == errors(comm, kind)
+
+
+@pytest.mark.parametrize("kind", ["ball", "ejecta"])
+def test_the_error_falls_with_order_and_opening_angle(comm, kind):
+    by_order = [errors(comm, kind, order=order)[0] for order in (0, 2, 3, 4)]
+    by_angle = [errors(comm, kind, opening_angle=angle)[0] for angle in (0.9, 0.5, 0.25)]
+    for series in by_order, by_angle:
+        assert (np.array(series[1:]) < 0.6 * np.array(series[:-1])).all(), series
+
+
+def test_two_points_and_empty_ranks(comm, threads):
+    ids = np.arange(2)[comm.rank :: comm.size]
+    position, mass = np.array([[0.0, 0, 0], [0, 3, 4]])[ids], np.array([2.0, 7.0])
+    gravity = Gravity(comm, threads, GravitySettings())
+    acceleration, potential = gravity.field(position, mass[ids], np.ones(len(ids)), ids)
+    np.testing.assert_allclose(
+        acceleration, G / 125 * np.array([[0, 21, 28], [0, -6, -8]])[ids], rtol=1e-14
+    )
+    np.testing.assert_allclose(potential, -G * mass[::-1][ids] / 5, rtol=1e-14)

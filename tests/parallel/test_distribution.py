@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+
+from hpcsph import InputError
+from hpcsph.bodies.packings import Lattice
+from hpcsph.parallel import communicator
+from hpcsph.parallel.bisection import assign_domains
+from hpcsph.parallel.routing import Grouping, Route
+from support import lumpy_cloud, my_share
+
+pytestmark = pytest.mark.mpi
+
+
+@pytest.mark.parametrize("domains", [2, 3, 7, 64])
+@pytest.mark.parametrize("kind", ["lumpy", "lattice"])
+def test_domains_carry_equal_weight_wherever_the_particles_were(comm, domains, kind):
+    rng = np.random.default_rng(1)
+    position = (
+        lumpy_cloud(rng, 20000) if kind == "lumpy" else Lattice("cubic", 20000).points(0, 20000)
+    )
+    position[7] = 1e13
+    weights = rng.integers(1, 10, 20000)
+    alone = assign_domains(communicator.Communicator(), position, weights, domains)
+    shared = assign_domains(comm, *my_share(comm, position, weights), domains)
+    np.testing.assert_array_equal(shared, *my_share(comm, alone))
+    loads = np.bincount(alone, weights, domains)
+    assert loads.max() < 1.02 * loads.mean()
+
+
+def test_fewer_particles_than_domains(comm):
+    position = np.array([[0.0, 0, 0], [0, 0, 0], [1, 0, 0]])
+    domain = assign_domains(comm, *my_share(comm, position, np.ones(3)), 16)
+    assert set(domain) <= set(range(16))
+
+
+def test_routes_split_long_messages(comm, monkeypatch):
+    monkeypatch.setattr(communicator, "MESSAGE_BYTES", 100)
+    rng = np.random.default_rng(comm.rank)
+    destination = rng.integers(comm.size, size=200 * comm.rank + 50)
+    rows = np.column_stack([destination, rng.normal(size=(len(destination), 2))])
+    route = Route(comm, destination)
+    arrived = route.send(rows)
+    assert (arrived[:, 0] == comm.rank).all()
+    np.testing.assert_array_equal(route.answer(2 * arrived), 2 * rows)
+
+
+def test_groups_reduce_across_ranks(comm):
+    rng = np.random.default_rng(2)
+    labels, values = rng.integers(40, size=500), rng.normal(size=500)
+    my_labels, my_values = my_share(comm, labels, values)
+    groups = Grouping(comm, my_labels)
+    expected = np.bincount(labels, values)[my_labels]
+    np.testing.assert_allclose(groups.to_members(groups.sum(my_values)), expected)
+    assert groups.min(my_values).tolist() == [values[labels == k].min() for k in groups.labels]
+
+
+def test_one_ranks_bad_input_is_raised_on_all(comm):
+    def job():
+        if comm.rank == comm.size - 1:
+            raise InputError("the last rank's line")
+
+    with pytest.raises(InputError, match="the last rank's line"):
+        comm.together(job)
