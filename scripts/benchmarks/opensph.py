@@ -64,17 +64,17 @@ def hydro_step(binary: Path, folder: Path, particles: int) -> float:
     return float(_logged(log, "time spent")[1:].mean() / 1e3 / _logged(log, "particles")[-1])
 
 
-def gravity(
-    binary: Path, folder: Path, particles: int, opening_angle: float
-) -> tuple[float, Array]:
-    """Seconds for each particle, with the tree's build, and rows of x, y, z, ax, ay, az, h, m."""
-    step, steps = 1e-6, 4  # So short that nothing moves and no pressure builds up.
+def _start_falling(
+    binary: Path, folder: Path, particles: int, forces: int, opening_angle: float
+) -> tuple[str, Array]:
+    """The log of a few steps from rest, and rows of x, y, z, ax, ay, az, h, m."""
+    step, steps = 1e-6, 4  # So short that nothing moves.
     nodes = {
         "target": _body(100, particles),
         "run": {
             "class_name": "SPH run",
             "particles": "target",
-            "sph.solver.forces": _PRESSURE_AND_STRESS | _SELF_GRAVITY,
+            "sph.solver.forces": forces,
             "gravity.opening_angle": opening_angle,
             "gravity.recomputation_period": 0,
             "timestep.criterion": _COURANT_AND_DIVERGENCE,
@@ -99,5 +99,15 @@ def gravity(
     rows = [columns[f"Position [{x}]"] for x in "xyz"]
     rows += [columns[f"Velocity [{x}]"] / elapsed for x in "xyz"]
     rows += [columns["Smoothing length"], columns["Particle mass"]]
+    return log, np.stack(rows, axis=1)
+
+
+def gravity(
+    binary: Path, folder: Path, particles: int, opening_angle: float
+) -> tuple[float, Array]:
+    """Seconds for each particle, with the tree's build, and rows of x, y, z, ax, ay, az, h, m."""
+    forces = _PRESSURE_AND_STRESS | _SELF_GRAVITY
+    log, rows = _start_falling(binary, folder, particles, forces, opening_angle)
+    rows[:, 3:6] -= _start_falling(binary, folder, particles, _PRESSURE_AND_STRESS, 1)[1][:, 3:6]
     milliseconds = _logged(log, "gravity evaluation") + _logged(log, "tree construction")
-    return float(milliseconds[1:].mean() / 1e3 / len(rows[0])), np.stack(rows, axis=1)
+    return float(milliseconds[1:].mean() / 1e3 / len(rows)), rows

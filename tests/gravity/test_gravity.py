@@ -56,8 +56,8 @@ def errors(comm, kind, threads=1, **settings):
     field[mine] = np.column_stack(gravity.field(*(array[mine] for array in particles)))
     field = comm.sum(field)[sample]
     size = np.linalg.norm(acceleration, axis=1)
-    size = np.maximum(size, 0.01 * np.median(size))  # The center of a ball feels no force.
-    wrong = np.linalg.norm(field[:, :3] - acceleration, axis=1) / size
+    felt = size > 0.02 * np.median(size)  # The center of a ball feels no force.
+    wrong = np.linalg.norm(field[:, :3] - acceleration, axis=1)[felt] / size[felt]
     return np.sqrt(np.mean(wrong**2)), np.sqrt(np.mean((field[:, 3] / potential - 1) ** 2))
 
 

@@ -1,0 +1,60 @@
+"""The pages of docs/ that are generated from the package's tables."""
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from hpcsph.config.resolve import NAMED_SECTIONS, SINGLE_SECTIONS
+from hpcsph.io.snapshot import GROUPS, snapshot_fields
+
+DOCS = Path(__file__).parent.parent.parent / "docs"
+_MARK = "<!-- The rest is written by `python -m manual`, run in scripts/. -->\n"
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(
+        "| " + " | ".join(c.replace("|", "\\|") for c in line) + " |\n" for line in lines
+    )
+
+
+def _setting_row(field: dataclasses.Field[object]) -> list[str]:
+    kind, default = field.metadata["kind"], field.default
+    shown = "required" if default is dataclasses.MISSING else ""
+    if not shown and default not in (None, ""):
+        shown = f"`{kind.format(default)}`"
+    conditions = [
+        f"`{key}` is {' or '.join(str(value).lower() for value in values)}"
+        for key, values in field.metadata["when"].items()
+    ]
+    when = f" Used when {' and '.join(conditions)}." if conditions else ""
+    return [f"`{field.name}`", kind.describe(), shown, field.metadata["help"] + when]
+
+
+def settings_tables() -> str:
+    sections = SINGLE_SECTIONS | {f"{kind}.NAME": cls for kind, cls in NAMED_SECTIONS.items()}
+    return "".join(
+        f"\n## [{name}]\n\n"
+        + _table(["Key", "Value", "Default", "Meaning"], map(_setting_row, dataclasses.fields(cls)))
+        for name, cls in sections.items()
+    )
+
+
+def field_tables() -> str:
+    return "".join(
+        f"\n### /{group} ({'SPH' if kind == 'sph' else kind})\n\n"
+        + _table(
+            ["Dataset", "In Python", "Unit", "Meaning"],
+            (
+                [f"`{f.dataset}`", f"`{f.name}`", f.unit, f.description]
+                for f in snapshot_fields(kind)
+            ),
+        )
+        for kind, group in GROUPS.items()
+    )
+
+
+def pages() -> dict[Path, str]:
+    """Each page as it should be: its own text down to the mark, then the tables."""
+    tables = {DOCS / "settings.md": settings_tables(), DOCS / "output.md": field_tables()}
+    return {p: p.read_text("utf-8").partition(_MARK)[0] + _MARK + t for p, t in tables.items()}

@@ -1,0 +1,42 @@
+"""Runs physics problems against their references. Exits with 1 if one misses."""
+
+import argparse
+import sys
+import time
+from pathlib import Path
+
+from validation import asteroids
+from validation.bench import Bench
+
+PROBLEMS = {
+    problem.__name__.replace("_", "-"): problem for problem in (asteroids.family, asteroids.settled)
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(
+        prog="scripts/validate",
+        description=__doc__,
+        epilog="\n".join(
+            f"{name:<18}{(p.__doc__ or '').splitlines()[0]}" for name, p in PROBLEMS.items()
+        ),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("names", metavar="NAME", nargs="+", choices=[*PROBLEMS, "all"])
+    parser.add_argument("--ranks", type=int, default=2)
+    parser.add_argument("--output", type=Path, default=Path("out/validation"), metavar="DIR")
+    parser.add_argument("--resume", action="store_true", help="keep the runs that are there")
+    arguments = parser.parse_args()
+    missed = False
+    for name in PROBLEMS if "all" in arguments.names else arguments.names:
+        print(name, flush=True)
+        started = time.monotonic()
+        bench = Bench(arguments.output / name, arguments.ranks, arguments.resume)
+        PROBLEMS[name](bench)
+        print(f"  {time.monotonic() - started:.0f} s; results are in {bench.folder}")
+        missed |= bool(bench.misses)
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,76 @@
+"""What a validation problem works with: runs of the shipped examples, and its verdicts."""
+
+import csv
+import math
+import subprocess
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import hpcsph
+from hpcsph.arrays import Array
+from hpcsph.cli.commands import EXAMPLES
+from hpcsph.io.snapshot import Snapshot, list_snapshots
+from hpcsph.simulation.folder import OutputFolder
+
+
+@dataclass(frozen=True)
+class Run:
+    folder: Path
+
+    @property
+    def phases(self) -> dict[str, dict[str, Any]]:
+        return {
+            phase["name"]: phase for phase in OutputFolder(self.folder).read_summary()["phases"]
+        }
+
+    @property
+    def last(self) -> Snapshot:
+        return hpcsph.load(self.folder)
+
+    def snapshots(self) -> list[Snapshot]:
+        return [hpcsph.load(snapshot.path) for snapshot in list_snapshots(self.folder)]
+
+    def history(self, phase: str) -> dict[str, Array]:
+        with (self.folder / "history.csv").open() as file:
+            rows = [row for row in csv.DictReader(file) if row.pop("phase") == phase]
+        return {name: np.array([row[name] for row in rows], float) for name in rows[0]}
+
+
+@dataclass
+class Bench:
+    folder: Path
+    ranks: int
+    resume: bool = False
+    misses: list[str] = field(default_factory=list)
+
+    def run(self, example: str, label: str, changes: Mapping[str, Any] | None = None) -> Run:
+        output = self.folder / label
+        launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(self.ranks)]
+        command = [*(launcher if self.ranks > 1 else []), sys.executable, "-m", "hpcsph", "run"]
+        command += [str(EXAMPLES / f"{example}.ini"), "--output", str(output)]
+        command += [f"--set={key}={value}" for key, value in (changes or {}).items()]
+        command.append("--resume" if self.resume else "--overwrite")
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        return Run(output)
+
+    def expect(
+        self, what: str, value: float, low: float = -math.inf, high: float = math.inf
+    ) -> None:
+        within = low <= value <= high
+        bounds = f" (wanted {low:.4g} to {high:.4g})" * (math.isfinite(low) or math.isfinite(high))
+        print(f"  {'ok  ' if within else 'MISS'} {what}: {value:.4g}{bounds}", flush=True)
+        if not within:
+            self.misses.append(what)
+
+    def figure(self, columns: int = 1, rows: int = 1, height: float = 3.3) -> tuple[Figure, Any]:
+        figure = Figure(figsize=(4.0 * columns, height * rows), layout="constrained")
+        return figure, figure.subplots(rows, columns)
+
+    def save(self, figure: Figure) -> None:
+        figure.savefig(self.folder.with_suffix(".png"), dpi=80)
