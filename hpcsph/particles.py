@@ -5,7 +5,7 @@ A field that is listed here is allocated, sorted, migrated, checkpointed and doc
 
 from collections import namedtuple
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -24,6 +24,7 @@ UNITS = {
     "kg/m^3": (1, -3, 0),
     "J/kg": (0, 2, -2),
     "Pa": (1, -1, -2),
+    "Pa m^6/kg^2": (-1, 5, -2),
 }
 
 # Columns of the SPH field `rates`.
@@ -39,6 +40,7 @@ class Field:
     shape: tuple[int, ...] = ()
     dtype: type = np.float64
     kept: bool = True  # False if it is derived only for output.
+    optional: bool = False  # Present only while a model needs it.
 
 
 _COMMON = (
@@ -77,6 +79,28 @@ SPH_FIELDS = (
     Field("anchor", "", "The tree's point when the neighbor lists were made", shape=(8,)),
     Field("weight", "", "Cost when the domains were cut", dtype=np.int32),
     Field("cost", "", "Work that the last step spent on the particle", dtype=np.int32),
+    *(
+        replace(field, optional=True)
+        for field in (
+            Field("distension", "", "Solid over bulk density, with porosity", "Distensions"),
+            Field("piece", "", "Boulder within a rubble pile", "PieceIDs", dtype=np.int32),
+            Field(
+                "prestress",
+                "Pa m^6/kg^2",
+                "Pressure over density squared that is kept from before a softening",
+                "Prestresses",
+            ),
+            Field("viscosity_alpha", "", "Alpha of the adaptive viscosity", "ViscosityAlphas"),
+            Field("vibration", "J/kg", "Specific energy of acoustic fluidization", "Vibrations"),
+            Field("vibration_inflow", "", "Its gain by scattering"),
+            Field("strain_rate", "", "Shear rate at the last evaluation"),
+            Field("pressure_range", "Pa", "Initial and peak pressure", shape=(2,)),
+            Field("balsara", "", "Balsara's factor at the last evaluation"),
+            Field("density_slope", "", "Density gradient at the last evaluation", shape=(3,)),
+            Field("step_start", "", "State at the start of a Runge-Kutta step", shape=(15,)),
+            Field("step_slope", "", "Its mean derivative so far", shape=(15,)),
+        )
+    ),
 )
 
 SPHERE_FIELDS = (
@@ -100,6 +124,10 @@ SphereArrays = Any
 _SphTuple = namedtuple("_SphTuple", [f.name for f in kept_fields("sph")])  # type: ignore[misc]
 _SphereTuple = namedtuple("_SphereTuple", [f.name for f in kept_fields("spheres")])  # type: ignore[misc]
 
+_ABSENT: dict[str, Array] = {
+    f.name: np.zeros((0, *f.shape), f.dtype) for f in SPH_FIELDS if f.optional
+}
+
 
 class Particles:
     """One rank's particles of one kind: a contiguous array for each field."""
@@ -107,9 +135,12 @@ class Particles:
     def __init__(self, kind: str, count: int = 0, **values: Any) -> None:
         self.kind = kind
         self._arrays: dict[str, Array] = {
-            f.name: np.zeros((count, *f.shape), f.dtype) for f in kept_fields(kind)
+            f.name: np.zeros((count, *f.shape), f.dtype)
+            for f in kept_fields(kind)
+            if not f.optional
         }
         for name, value in values.items():
+            self.switch(name, True)
             self[name] = value
 
     def __len__(self) -> int:
@@ -125,11 +156,25 @@ class Particles:
         self._arrays[name][...] = value
 
     def arrays(self) -> Any:
-        return (_SphTuple if self.kind == "sph" else _SphereTuple)(**self._arrays)
+        """An optional field that is off is an empty array here."""
+        if self.kind == "sph":
+            return _SphTuple(**(_ABSENT | self._arrays))
+        return _SphereTuple(**self._arrays)
+
+    def has(self, name: str) -> bool:
+        return name in self._arrays
+
+    def switch(self, name: str, on: bool, initial: float = 0.0) -> None:
+        """Adds or drops an optional field. One that is there already keeps its values."""
+        if not on:
+            self._arrays.pop(name, None)
+        elif name not in self._arrays:
+            blank = _ABSENT[name]
+            self._arrays[name] = np.full((len(self), *blank.shape[1:]), initial, blank.dtype)
 
     def swap(self, name: str, array: Array) -> Array:
         """Puts in another array of the same layout, and returns the old one."""
-        old, self._arrays[name] = self._arrays[name], array
+        old, self._arrays[name] = self._arrays.get(name, array), array
         return old
 
     def transform(self, change: Callable[[Array], Array]) -> Self:
@@ -182,7 +227,9 @@ class Particles:
 
 def concatenate(parts: Sequence[Particles]) -> Particles:
     whole = Particles(parts[0].kind)
-    for name in whole:
+    for name in dict.fromkeys(name for part in parts for name in part):
+        for part in parts:
+            part.switch(name, True, initial=float(name == "distension"))
         whole.swap(name, np.concatenate([part[name] for part in parts]))
     return whole
 

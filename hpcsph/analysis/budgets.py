@@ -32,7 +32,9 @@ class Budget:
         return max(self.kinetic - bulk, 1e-9 * bulk) + abs(self.internal) + abs(self.potential)
 
 
-def budget_of(comm: Communicator, gravity: Gravity, p: Particles) -> Budget:
+def budget_of(
+    comm: Communicator, gravity: Gravity, p: Particles, outside_potential: Array
+) -> Budget:
     mass, is_sph = p["mass"], p.kind == "sph"
     potential = gravity.field(p["position"], mass, p.size, p["id"])[1]
     spinning = 0.0 if is_sph else np.vdot(p.spin_momentum, p["spin"])
@@ -42,7 +44,7 @@ def budget_of(comm: Communicator, gravity: Gravity, p: Particles) -> Budget:
             mass.sum(),
             0.5 * (mass @ np.einsum("ij,ij->i", p["velocity"], p["velocity"]) + spinning),
             mass @ p["energy"] if is_sph else 0.0,
-            0.5 * mass @ potential,
+            mass @ (0.5 * potential + outside_potential),
             mass @ p["crack"] ** 3 if is_sph else 0.0,
         ]
     ).tolist()

@@ -9,15 +9,18 @@ from hpcsph.analysis.binding import bound_rows
 from hpcsph.arrays import Array
 from hpcsph.compiled.threads import Threads
 from hpcsph.gravity.solver import Gravity
+from hpcsph.materials.states import rest_density
+from hpcsph.materials.table import Materials
 from hpcsph.parallel.communicator import Communicator
-from hpcsph.parallel.merging import contacts_of, merge_groups, merge_overlapping
+from hpcsph.parallel.contacts import Contacts
+from hpcsph.parallel.merging import merge_groups, merge_overlapping
 from hpcsph.parallel.migration import rebalance
 from hpcsph.parallel.routing import Grouping
 from hpcsph.parallel.totals import bulk_of
 from hpcsph.particles import Particles, as_spheres
+from hpcsph.tree.kdtree import make_points
 
 LINKING_LENGTH = 1.5  # In mean spacings of the uncompressed material.
-_RADII_PER_SPACING = (4 * math.pi / 3) ** (1 / 3)
 
 
 def _describe(comm: Communicator, spheres: Particles, method: str, unit: float) -> dict[str, Any]:
@@ -64,7 +67,8 @@ def sph_fragments(
     threads: Threads,
     gravity: Gravity,
     particles: Particles,
-    rest_density: Array,
+    materials: Materials,
+    dimensions: int,
     target_mass: float,
 ) -> tuple[Particles, dict[str, Any]]:
     """Friends-of-friends groups as spheres, and the largest remnant.
@@ -74,8 +78,9 @@ def sph_fragments(
     """
     p = particles.copy()
     rebalance(comm, p, p["position"], np.ones(len(p)))
-    spheres = as_spheres(p, rest_density[p["material"]])
-    labels = contacts_of(comm, threads, spheres, LINKING_LENGTH * _RADII_PER_SPACING / 2).clusters()
+    spheres = as_spheres(p, rest_density(materials, p))
+    reach = LINKING_LENGTH / 2 * spheres.volume ** (1 / dimensions)
+    labels = Contacts(comm, threads, make_points(p["position"], reach), p["id"]).clusters()
     groups = Grouping(comm, labels)
     fragments = merge_groups(groups, spheres)
     largest = labels == _heaviest(comm, fragments["mass"], groups.labels)

@@ -5,15 +5,18 @@ import math
 import numpy as np
 
 from hpcsph.arrays import Array
-from hpcsph.bodies.packings import make_packing, nearest_distance
+from hpcsph.bodies import equilibrium
+from hpcsph.bodies.interior import Interior
+from hpcsph.bodies.packings import nearest_distance
 from hpcsph.bodies.plan import BodyPlan, material_numbers, starts_as_spheres
 from hpcsph.config.parameters import Parameters
 from hpcsph.config.settings import BodySettings
 from hpcsph.constants import G
-from hpcsph.materials.states import compressed_state, stress_before_damage
+from hpcsph.materials.states import loaded_state, matrix_stress
 from hpcsph.materials.table import material_table
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.particles import Particles
+from hpcsph.smoothing import kernel_values
 
 _GAP = 1e-6  # Keeps packed spheres from overlapping by round-off.
 
@@ -24,73 +27,104 @@ def spin_of(body: BodySettings) -> Array:
     return np.array(body.spin or (0.0, 0.0, 0.0))
 
 
-def _hydrostatic_pressure(plan: BodyPlan, position: Array, has_gravity: bool) -> Array:
-    """Of a uniform sphere, with the centrifugal force averaged over directions."""
-    density, spin = plan.mass / plan.volume, spin_of(plan.settings)
-    pull = 4 / 3 * math.pi * G * density * has_gravity - 2 / 3 * float(spin @ spin)
-    return 0.5 * density * max(pull, 0) * np.maximum(plan.radius**2 - (position**2).sum(axis=1), 0)
+def _spheres(columns: dict[str, Array]) -> Particles:
+    return Particles("spheres", len(columns["id"]), **({"aggregate": -1, "members": 1} | columns))
 
 
-def _shape_columns(
-    plan: BodyPlan, parameters: Parameters, begin: int, end: int
-) -> dict[str, Array]:
-    body, physics = plan.settings, parameters.phases[0].physics
-    packing = make_packing(body.packing, plan.count, parameters.run.seed)
-    position = plan.spacing * packing.points(begin, end)
-    columns = {"position": position, "mass": np.full(end - begin, plan.mass / plan.count)}
-    if starts_as_spheres(parameters):
-        touching = (1 - _GAP) * plan.spacing * nearest_distance(body.packing) / 2
-        return columns | {
-            "radius": np.full(end - begin, touching if plan.count > 1 else plan.radius)
-        }
-    material = np.full(end - begin, list(physics.materials).index(body.material or ""), np.int32)
-    columns["material"] = material
-    columns["smoothing_length"] = np.full(end - begin, physics.sph.eta * plan.spacing)
-    if body.equilibrium == "hydrostatic":
-        pressure = _hydrostatic_pressure(plan, position, physics.gravity.method != "none")
-        table = material_table(physics.materials.values())
-        columns["density"], columns["energy"] = compressed_state(table, material, pressure)
-    return columns
+def _pile(plan: BodyPlan, interior: Interior, columns: dict[str, Array]) -> Particles:
+    touching = (
+        (1 - _GAP) * nearest_distance(interior.packing) / 2 if interior.sites > 1 else plan.radius
+    )
+    kept = {name: columns[name] for name in ("id", "position", "mass")}
+    return _spheres(kept | {"radius": np.full(len(kept["id"]), touching)})
 
 
 def _sph_particles(plan: BodyPlan, parameters: Parameters, columns: dict[str, Array]) -> Particles:
-    physics = parameters.phases[0].physics
-    table = material_table(physics.materials.values())
-    damage = columns.pop("damage", np.full(len(columns["mass"]), plan.settings.damage or 0.0))
-    if "deviatoric_stress" in columns:
-        stress = columns.pop("deviatoric_stress")
-        columns["stress"] = stress_before_damage(table, columns["material"], damage, stress)
-    columns.pop("pressure", None)
-    density = columns.setdefault("density", table["density"][columns["material"]])
-    h = columns.setdefault("smoothing_length", physics.sph.eta * np.cbrt(columns["mass"] / density))
-    return Particles(
-        "sph",
-        len(h),
-        crack=np.cbrt(damage),
-        initial_density=density,
-        initial_smoothing_length=h,
-        **columns,
+    physics, material = parameters.phases[0].physics, columns["material"]
+    materials = material_table(physics.materials.values())
+    damage, stress = (
+        columns.pop("damage", plan.settings.damage or 0.0),
+        columns.pop("deviatoric_stress", None),
     )
+    columns.pop("pressure", None)
+    distension = materials.of("distension", material)
+    if (materials.records["distension"] > 1).any() or "distension" in columns:
+        distension = columns["distension"] = np.minimum(
+            columns.get("distension", distension), distension
+        )
+    density = columns.setdefault("density", materials.of("density", material) / distension)
+    spacing = (columns["mass"] / density) ** (1 / parameters.run.dimensions)
+    h = columns.setdefault("smoothing_length", physics.sph.eta * spacing)
+    p = Particles("sph", len(h), initial_density=density, initial_smoothing_length=h, **columns)
+    p["crack"] = np.cbrt(damage)
+    if stress is not None:
+        p["stress"] = matrix_stress(materials, p, stress)
+    return p
+
+
+def _load(comm: Communicator, p: Particles, plan: BodyPlan, parameters: Parameters) -> None:
+    """Gives a shaped body its energy, and the pressure of its equilibrium."""
+    assert plan.interior
+    body, physics, spin = plan.settings, parameters.phases[0].physics, spin_of(plan.settings)
+    p["energy"] = body.energy or 0.0
+    if body.equilibrium == "none" and body.pressure is None:
+        return
+    gravity, pull = (
+        G * (physics.gravity.method != "none"),
+        np.array(physics.surroundings.uniform_gravity),
+    )
+    if body.equilibrium == "none" or not gravity:
+        pressure = np.zeros(len(p))
+    elif body.equilibrium == "hydrostatic" and body.shape == "sphere":
+        filled = plan.count / plan.interior.sites
+        pressure = equilibrium.radial_pressure(plan.interior, filled, p["position"], gravity, spin)
+    else:
+        pressure = equilibrium.poisson_pressure(
+            comm, p, plan.spacing, plan.dimensions, gravity, spin
+        )
+    if body.equilibrium != "none" and pull.any():
+        pressure += equilibrium.column_pressure(comm, p, plan.spacing, pull)
+    materials = material_table(physics.materials.values())
+    state = (p["material"], p["density"], p["energy"], pressure + (body.pressure or 0.0))
+    p["density"], p["energy"] = loaded_state(materials, *state)
+    p["initial_density"] = p["density"]
+
+
+def _add_blast(comm: Communicator, p: Particles, plan: BodyPlan, kernel: str) -> None:
+    distance = np.linalg.norm(p["position"] - plan.center, axis=1)
+    h = comm.max(p.size.max(initial=0)) + comm.min(distance.min(initial=np.inf)) / 2
+    share = kernel_values(kernel, plan.dimensions, distance, h)[0]
+    p["energy"] += (plan.settings.blast_energy or 0.0) * share / comm.sum(p["mass"] @ share)
 
 
 def build_body(comm: Communicator, plan: BodyPlan, parameters: Parameters) -> Particles:
-    begin, end = comm.share_of(plan.count)
-    if file := plan.file:
-        columns = comm.together(lambda: file.read(begin, end))
-        if "radius" not in columns:
-            columns["material"] = material_numbers(file, plan.settings, parameters, columns)
+    body, spin = plan.settings, spin_of(plan.settings)
+    if interior := plan.interior:
+        columns = interior.columns(*comm.share_of(interior.sites))
+        if starts_as_spheres(parameters):
+            p = _pile(plan, interior, columns)
+        else:
+            p = _sph_particles(plan, parameters, columns)
+            _load(comm, p, plan, parameters)
     else:
-        columns = _shape_columns(plan, parameters, begin, end)
-    columns.setdefault("id", np.arange(begin, end))
-    spin = spin_of(plan.settings)
-    if "radius" in columns:
-        particles = Particles("spheres", end - begin, **({"aggregate": -1, "members": 1} | columns))
-        particles["spin"] += spin
-    else:
-        particles = _sph_particles(plan, parameters, columns)
-    particles["id"] += plan.id_shift
-    particles["body"] += plan.first_body
-    particles["velocity"] += np.cross(spin, particles["position"] - plan.center)
-    particles["velocity"] += plan.velocity_shift
-    particles["position"] += plan.position_shift
-    return particles
+        file, (begin, end) = plan.file, comm.share_of(plan.count)
+        assert file
+        columns = {"id": np.arange(begin, end)} | comm.together(lambda: file.read(begin, end))
+        if "radius" in columns:
+            p = _spheres(columns)
+        else:
+            columns["material"] = material_numbers(file, body, parameters, columns)
+            p = _sph_particles(plan, parameters, columns)
+    if p.kind == "spheres":
+        p["spin"] += spin
+    elif body.blast_energy:
+        _add_blast(comm, p, plan, parameters.phases[0].physics.sph.kernel)
+    p["id"] += plan.id_shift
+    p["body"] += plan.first_body
+    p["velocity"] += np.cross(spin, p["position"] - plan.center) + plan.velocity_shift
+    p["position"] += plan.position_shift
+    if body.wave_velocity and body.wavelength:
+        p["velocity"] += np.outer(
+            np.sin(2 * math.pi * p["position"][:, 0] / body.wavelength), body.wave_velocity
+        )
+    return p

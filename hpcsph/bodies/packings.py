@@ -1,22 +1,21 @@
-"""Points that fill a sphere. Each has a number, from which any rank can work out where it is.
+"""Points that fill a shape. Each has a number, from which any rank can work out where it is.
 
-Lengths are in mean spacings: every point has unit volume.
+All but the spiral shells repeat a cell, whose lengths are in mean spacings.
 """
 
-import functools
 import math
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from hpcsph.arrays import Array
+from hpcsph.bodies import tiles
+from hpcsph.bodies.shapes import Box, Ellipsoid, Shape, ball_radius
+from hpcsph.config.settings import SphSettings
 from hpcsph.randomness import uniform
 
-# Distances along a row, between rows and between layers.
-_CELLS = {
-    "hcp": 2 ** (1 / 6) * np.array([1, math.sqrt(3) / 2, math.sqrt(6) / 3]),
-    "cubic": np.ones(3),
-}
+_TILE_SIDES = {1: 1024, 2: 48, 3: 14}
+_COUNT_TOLERANCE = 1e-3
 
 
 class Packing(Protocol):
@@ -25,47 +24,93 @@ class Packing(Protocol):
     def points(self, begin: int, end: int) -> Array: ...
 
 
-def nearest_distance(packing: str) -> float:
-    return float(_CELLS[packing][0])
+class _Cell(NamedTuple):
+    size: Array  # One length for each dimension.
+    points: Array
 
 
-def _radius_for(count: float) -> float:
-    return float((0.75 * count / math.pi) ** (1 / 3))
+def _lattice_cell(kind: str, dimensions: int) -> _Cell:
+    if kind == "cubic" or dimensions == 1:
+        return _Cell(np.ones(dimensions), np.zeros((1, dimensions)))
+    # T 2.128; its first layer is the triangular lattice.
+    size = np.array([1, math.sqrt(3), 2 * math.sqrt(6) / 3])[:dimensions]
+    fractions = np.array([[0, 0, 0], [1 / 2, 1 / 2, 0], [1 / 2, 1 / 6, 1 / 2], [0, 2 / 3, 1 / 2]])
+    fractions = fractions[: 2 * (dimensions - 1), :dimensions]
+    size = size * (len(fractions) / size.prod()) ** (1 / dimensions)
+    return _Cell(size, fractions * size)
 
 
-class Lattice:
-    """The smallest ball of a lattice (T 2.128) with at least `count` points."""
+def _tile_cell(kind: str, size: Array, seed: int, sph: SphSettings) -> _Cell:
+    count = max(round(size.prod()), 1)
+    size = size * (count / size.prod()) ** (1 / len(size))
+    if kind == "glass":
+        return _Cell(size, tiles.glass(size, count, seed, sph.kernel, sph.eta))
+    return _Cell(size, tiles.blue_noise(size, count, seed))
 
-    def __init__(self, kind: str, count: int) -> None:
-        self._cell = _CELLS[kind]
-        small, large = max(_radius_for(count) - 1.5, 0.0), _radius_for(count) + 1.5
-        reach = int(large / self._cell[1:].min()) + 1
-        layer, row = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
-        shifted = kind == "hcp"
-        cells = [shifted * ((row + layer) % 2) / 2, row + shifted * (layer % 2) / 3, layer]
-        self._origins = np.stack(cells, axis=1) * self._cell
-        while large - small > 1e-7:
-            middle = (small + large) / 2
-            enough = self._spans(middle)[1].sum() >= count
-            small, large = (small, middle) if enough else (middle, large)
-        self._first, lengths = self._spans(large + 1e-7)  # Keeps a shell whole despite round-off.
-        self._starts = np.cumsum(lengths) - lengths
-        self.count = int(lengths.sum())
 
-    def _spans(self, radius: float) -> tuple[Array, Array]:
-        """For each row, the index of its first point within the radius, and how many follow."""
-        x, y, z = self._origins.T
-        room = radius**2 - y**2 - z**2
-        half = np.sqrt(np.maximum(room, 0))
-        first, last = np.ceil((-half - x) / self._cell[0]), np.floor((half - x) / self._cell[0])
-        return first, np.where(room > 0, last - first + 1, 0).astype(np.int64)
+class Rows:
+    """The points of a repeated cell that lie within a shape, counted row by row along x."""
+
+    def __init__(self, shape: Shape, cell: _Cell) -> None:
+        missing = 3 - shape.dimensions
+        size = np.pad(cell.size, (0, missing), constant_values=1.0)
+        reach = np.ceil(shape.half_size[1:] / size[1:]).astype(int) + (shape.half_size[1:] > 0)
+        z, y = np.mgrid[-reach[1] : reach[1] + 1, -reach[0] : reach[0] + 1].reshape(2, -1)
+        corners = np.stack([0 * y, y, z], axis=1) * size
+        origins = (corners[:, None] + np.pad(cell.points, [(0, 0), (0, missing)])).reshape(-1, 3)
+        line, enter, leave = shape.spans(origins[:, 1], origins[:, 2])
+        first, last = (
+            np.ceil((enter - origins[line, 0]) / size[0]),
+            np.floor((leave - origins[line, 0]) / size[0]),
+        )
+        filled = last >= first
+        lengths = (last - first + 1)[filled].astype(np.int64)
+        self._origins, self._period = origins[line[filled]], size[0]
+        self._origins[:, 0] += first[filled] * size[0]
+        self._starts, self.count = np.cumsum(lengths) - lengths, int(lengths.sum())
+        self.stretch = 1.0
 
     def points(self, begin: int, end: int) -> Array:
         numbers = np.arange(begin, end)
         rows = np.searchsorted(self._starts, numbers, side="right") - 1
         points = self._origins[rows]
-        points[:, 0] += (self._first[rows] + numbers - self._starts[rows]) * self._cell[0]
-        return points
+        points[:, 0] += (numbers - self._starts[rows]) * self._period
+        return self.stretch * points
+
+
+def _fill(shape: Shape, cell: _Cell, count: int) -> Rows:
+    """The coarsest packing with at least `count` points, stretched to the shape's volume."""
+    nominal = (shape.volume / count) ** (1 / shape.dimensions)
+
+    def rows_at(spacing: float) -> Rows:
+        rows = Rows(shape, _Cell(spacing * cell.size, spacing * cell.points))
+        rows.stretch = (shape.volume / max(rows.count, 1)) ** (1 / shape.dimensions) / spacing
+        return rows
+
+    fine, coarse = 0.9876 * nominal, 1.3 * nominal  # Not round, so that no shell is cut in two.
+    while (best := rows_at(fine)).count < count:
+        fine, coarse = 0.9 * fine, fine
+    while best.count > count * (1 + _COUNT_TOLERANCE) and coarse - fine > 1e-5 * nominal:
+        middle = (fine + coarse) / 2
+        if (rows := rows_at(middle)).count >= count:
+            fine, best = middle, rows
+        else:
+            coarse = middle
+    return best
+
+
+def _fill_box(box: Box, kind: str, count: int, seed: int, sph: SphSettings) -> Rows:
+    """With whole cells, so that it can be periodic."""
+    size = 2 * box.half_size[: box.dimensions]
+    spacings = size * (count / box.volume) ** (1 / box.dimensions)
+    if kind in ("hcp", "cubic"):
+        cell = _lattice_cell(kind, box.dimensions)
+    else:
+        cell = _tile_cell(kind, spacings / np.ceil(spacings / _TILE_SIDES[len(size)]), seed, sph)
+    fitted = size / np.maximum(np.round(spacings / cell.size), 1)
+    fractions = cell.points / cell.size
+    fractions += 0.5 - (fractions.min(axis=0) + fractions.max(axis=0)) / 2
+    return Rows(box, _Cell(fitted, fractions * fitted - (size / 2) % fitted))
 
 
 def _random_rotation(seed: int, shell: int) -> Array:
@@ -79,9 +124,9 @@ def _random_rotation(seed: int, shell: int) -> Array:
 class SpiralShells:
     """Evenly spaced shells, each a spiral (T 2.129, 2.130) that is turned at random."""
 
-    def __init__(self, count: int, seed: int) -> None:
-        self.count, self._seed = count, seed
-        shells = max(1, round(_radius_for(count)))
+    def __init__(self, count: int, seed: int, spacing: float) -> None:
+        self.count, self._seed, self._spacing = count, seed, spacing
+        shells = max(1, round(ball_radius(count, 3)))
         self._edges = np.round(count * (np.arange(shells + 1) / shells) ** 3).astype(np.int64)
 
     def _shell(self, shell: int) -> Array:
@@ -91,7 +136,7 @@ class SpiralShells:
         ring = np.sqrt(1 - height**2)
         angle = np.cumsum(3.8 / (math.sqrt(count) * ring))
         points = np.stack([ring * np.cos(angle), ring * np.sin(angle), height], axis=1)
-        inner, outer = _radius_for(within), _radius_for(through)
+        inner, outer = ball_radius(within, 3), ball_radius(through, 3)
         radius = 0.75 * (outer**4 - inner**4) / (outer**3 - inner**3)  # The shell's mean.
         return radius * (points - points.mean(axis=0)) @ _random_rotation(self._seed, shell)
 
@@ -100,9 +145,27 @@ class SpiralShells:
         for shell, (first, last) in enumerate(zip(self._edges, self._edges[1:], strict=False)):
             if max(first, begin) < min(last, end):
                 parts.append(self._shell(shell)[max(begin - first, 0) : end - first])
-        return np.concatenate(parts)
+        return self._spacing * np.concatenate(parts)
 
 
-@functools.lru_cache(maxsize=8)
-def make_packing(kind: str, count: int, seed: int) -> Packing:
-    return SpiralShells(count, seed) if kind == "spiral" else Lattice(kind, count)
+def make_packing(
+    kind: str, count: int, seed: int = 1, shape: Shape | None = None, sph: SphSettings | None = None
+) -> Packing:
+    """Without a shape, a ball in which each point has about unit volume."""
+    shape, sph = shape or Ellipsoid((2 * ball_radius(count, 3),) * 3), sph or SphSettings()
+    if kind == "spiral":
+        return SpiralShells(count, seed, (shape.volume / count) ** (1 / 3))
+    if isinstance(shape, Box):
+        return _fill_box(shape, kind, count, seed, sph)
+    if kind in ("hcp", "cubic"):
+        return _fill(shape, _lattice_cell(kind, shape.dimensions), count)
+    side = min(_TILE_SIDES[shape.dimensions], 1.3 * count ** (1 / shape.dimensions) + 2)
+    return _fill(shape, _tile_cell(kind, np.full(shape.dimensions, side), seed, sph), count)
+
+
+def nearest_distance(packing: Packing) -> float:
+    """Between the points of a lattice."""
+    from scipy.spatial import KDTree
+
+    points = packing.points(0, min(packing.count, max(2000, 8 * int(packing.count ** (2 / 3)))))
+    return float(KDTree(points).query(points, 2)[0][:, 1].min())

@@ -1,7 +1,9 @@
 """What each body will be, worked out without making its particles or compiling anything."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +11,16 @@ import numpy as np
 from hpcsph.arrays import Array
 from hpcsph.bodies.files import ParticleFile
 from hpcsph.bodies.impact import approach
-from hpcsph.bodies.packings import make_packing
+from hpcsph.bodies.interior import Interior
+from hpcsph.bodies.shapes import ball_radius, shape_of
 from hpcsph.config.document import Document, Section
 from hpcsph.config.parameters import Parameters
-from hpcsph.config.settings import DEFAULT_MATERIAL, BodySettings
+from hpcsph.config.settings import DEFAULT_MATERIAL, MOST_BODIES, BodySettings
 from hpcsph.constants import G
+from hpcsph.materials.table import material_table
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.parallel.routing import Grouping
+from hpcsph.smoothing import SUPPORTS
 
 _FEWEST_PARTICLES = 100
 _STILL = (0.0, 0.0, 0.0)
@@ -31,6 +36,8 @@ class BodyPlan:
     extent: float  # How far from the center its particles reach, kernels included.
     parts: dict[str, float]  # Name and mass for each of its BodyIDs; a snapshot may have several.
     id_range: tuple[int, int]  # Before the shift.
+    dimensions: int
+    interior: Interior | None = None  # A body has this or a file.
     file: ParticleFile | None = None
     center: tuple[float, ...] = _STILL  # Of a file's particles.
     drift: tuple[float, ...] = _STILL
@@ -42,11 +49,12 @@ class BodyPlan:
     @property
     def radius(self) -> float:
         """Of the sphere of the same volume."""
-        return float((0.75 * self.volume / math.pi) ** (1 / 3))
+        return ball_radius(self.volume, self.dimensions)
 
     @property
     def spacing(self) -> float:
-        return float((self.volume / self.count) ** (1 / 3))
+        sites = self.interior.sites if self.interior else self.count
+        return float((self.volume / sites) ** (1 / self.dimensions))
 
     @property
     def body_ids(self) -> range:
@@ -57,29 +65,47 @@ def starts_as_spheres(parameters: Parameters) -> bool:
     return parameters.phases[0].settings.solver == "nbody"
 
 
-def _plan_shape(section: Section, parameters: Parameters, first: BodyPlan | None) -> BodyPlan:
+def _reach(parameters: Parameters) -> float:
+    return SUPPORTS[parameters.phases[0].physics.sph.kernel] / 2
+
+
+def _make_interior(section: Section, parameters: Parameters, first: BodyPlan | None) -> Interior:
     body = parameters.bodies[section.label]
-    assert body.diameter and body.material
-    volume = math.pi / 6 * body.diameter**3
-    mass = volume * parameters.physics.materials[body.material].density
-    count = body.particles or 0
+    shape, count = shape_of(body, parameters.run.dimensions), body.particles or 0
     if first and not count:
+        density = body.density or parameters.physics.materials[body.material or ""].bulk_density
+        mass = shape.volume * density * (1 - body.void_fraction)
         count = max(round(mass / first.mass * first.count), _FEWEST_PARTICLES)
     if count > 1e11:
         raise section.error("particles", f"would be {count:.3g}. Give this body a smaller count.")
-    if starts_as_spheres(parameters) and body.packing == "spiral":
+    if starts_as_spheres(parameters) and body.packing not in ("hcp", "cubic"):
         raise section.error("packing", "gives overlapping spheres. Use hcp or cubic.")
-    count = make_packing(body.packing, count, parameters.run.seed).count
-    kernel = parameters.physics.sph.eta * (volume / count) ** (1 / 3)
+    return Interior(body, shape, count, parameters)
+
+
+def _plan_shape(
+    comm: Communicator, section: Section, parameters: Parameters, first: BodyPlan | None
+) -> BodyPlan:
+    interior = comm.on_root(lambda: _make_interior(section, parameters, first))
+    counts = np.array([0] * (len(interior.layers) - 1) + [interior.sites])
+    if len(interior.layers) > 1 or parameters.bodies[section.label].void_fraction:
+        counts = comm.sum(interior.count_by_layer(*comm.share_of(interior.sites)))
+    if not counts.all():
+        key = "layers" if len(counts) > 1 else "void_fraction"
+        raise section.error(key, "leaves a material without particles. Use more of them.")
+    mass = interior.cell_volume * float(counts @ [density for _, density, _ in interior.layers])
+    h = parameters.physics.sph.eta * interior.cell_volume ** (1 / parameters.run.dimensions)
     return BodyPlan(
         name=section.label,
-        settings=body,
-        count=count,
+        settings=parameters.bodies[section.label],
+        count=int(counts.sum()),
         mass=mass,
-        volume=volume,
-        extent=body.diameter / 2 + kernel,
+        volume=interior.shape.volume,
+        extent=interior.shape.farthest + _reach(parameters) * h,
         parts={section.label: mass},
-        id_range=(0, count),
+        id_range=(0, interior.sites),
+        dimensions=parameters.run.dimensions,
+        interior=interior,
     )
 
 
@@ -118,12 +144,17 @@ def _plan_file(comm: Communicator, section: Section, parameters: Parameters) -> 
         raise section.error("file", f"{path} does not exist. Give it relative to this file.")
     file = comm.on_root(lambda: ParticleFile(path))
     _check_file(file, section, parameters)
+    dimensions = parameters.run.dimensions
     begin, end = comm.share_of(file.count)
     columns = comm.together(lambda: file.read(begin, end))
     material = material_numbers(file, body, parameters, columns)
     if comm.any((material < 0).any()) and file.header:
         names = ", ".join(file.header.materials)
         raise section.error("file", f"is made of {names}. Add a [material.NAME] section for each.")
+    if comm.any(
+        columns["position"][:, dimensions:].any() or columns["velocity"][:, dimensions:].any()
+    ):
+        raise section.error("file", f"leaves dimensions = {dimensions}. Make those columns 0.")
     mass, ids = columns["mass"], columns.get("id", np.arange(begin, end))
     groups = Grouping(comm, ids)
     if (
@@ -133,9 +164,12 @@ def _plan_file(comm: Communicator, section: Section, parameters: Parameters) -> 
     if "radius" in columns:
         volume, size = 4 / 3 * math.pi * columns["radius"] ** 3, columns["radius"]
     else:
-        at_rest = np.array([m.density for m in parameters.physics.materials.values()])[material]
+        at_rest = np.array([m.bulk_density for m in parameters.physics.materials.values()])[
+            material
+        ]
         volume = mass / columns.get("density", at_rest)
-        size = columns.get("smoothing_length", parameters.physics.sph.eta * np.cbrt(volume))
+        h = columns.get("smoothing_length", parameters.physics.sph.eta * volume ** (1 / dimensions))
+        size = _reach(parameters) * h
     total = comm.sum(mass.sum())
     center, drift = comm.sum([mass @ columns["position"], mass @ columns["velocity"]]) / total
     reach = np.linalg.norm(columns["position"] - center, axis=1) + size
@@ -152,6 +186,7 @@ def _plan_file(comm: Communicator, section: Section, parameters: Parameters) -> 
         extent=comm.max(reach.max(initial=0.0)),
         parts=parts,
         id_range=(comm.min(ids.min(initial=2**62)), comm.max(ids.max(initial=0)) + 1),
+        dimensions=dimensions,
         file=file,
         center=tuple(center),
         drift=tuple(drift),
@@ -179,18 +214,30 @@ def _aim(plans: list[BodyPlan], parameters: Parameters, section: Section) -> Non
         )
 
 
+def _overlaps(plan: BodyPlan, other: BodyPlan) -> bool:
+    """Whether a sample of one shaped body's particles has some within the other."""
+    if not (plan.interior and other.interior):
+        return False
+    offset = np.subtract(plan.position_shift, other.position_shift)
+    if np.linalg.norm(offset) >= plan.interior.shape.farthest + other.interior.shape.farthest:
+        return False
+    sites = plan.interior.sites
+    starts = np.linspace(0, sites, min(sites, 2000), endpoint=False).astype(int)
+    sample = np.concatenate([plan.interior.packing.points(at, min(at + 4, sites)) for at in starts])
+    return bool(other.interior.shape.contains(sample + offset).any())
+
+
 def _check_apart(plans: list[BodyPlan], document: Document) -> None:
-    shapes = [plan for plan in plans if plan.file is None]
-    for index, later in enumerate(shapes):
-        for earlier in shapes[:index]:
-            distance = math.dist(later.position_shift, earlier.position_shift)
-            if distance < (later.radius + earlier.radius) * (1 - 1e-9):
-                raise document.section(f"body.{later.name}").error(
-                    "position", f"overlaps {earlier.name}. Move it, or add an [impact] section."
-                )
+    for earlier, later in itertools.combinations(plans, 2):
+        if _overlaps(later, earlier) or _overlaps(earlier, later):
+            raise document.section(f"body.{later.name}").error(
+                "position", f"overlaps {earlier.name}. Move it, or add an [impact] section."
+            )
 
 
 def plan_bodies(comm: Communicator, parameters: Parameters, document: Document) -> list[BodyPlan]:
+    for phase in parameters.phases:  # Finds fault with tabulated equations of state.
+        comm.together(partial(material_table, phase.physics.materials.values()))
     plans: list[BodyPlan] = []
     next_id = next_body = 0
     for name, body in parameters.bodies.items():
@@ -198,7 +245,7 @@ def plan_bodies(comm: Communicator, parameters: Parameters, document: Document) 
         if body.file:
             plan = _plan_file(comm, section, parameters)
         else:
-            plan = _plan_shape(section, parameters, plans[0] if plans else None)
+            plan = _plan_shape(comm, section, parameters, plans[0] if plans else None)
         # A file keeps its own ids unless an earlier body may have taken them.
         id_shift = max(next_id - plan.id_range[0], 0)
         plans.append(
@@ -211,6 +258,8 @@ def plan_bodies(comm: Communicator, parameters: Parameters, document: Document) 
             )
         )
         next_id, next_body = plan.id_range[1] + id_shift, next_body + len(plan.parts)
+    if next_body > MOST_BODIES:
+        raise section.error(None, f"makes more than {MOST_BODIES} bodies. Use a particle table.")
     if parameters.impact:
         _aim(plans, parameters, document.section("impact"))
     _check_apart(plans, document)

@@ -149,10 +149,31 @@ def rotation_rate(s: Symmetric, spin: Vector) -> Symmetric:
 
 
 @helper
-def largest_eigenvalue(s: Symmetric) -> float:
-    """Of a traceless tensor, through the Lode angle."""
+def eigenvalues(s: Symmetric) -> Vector:
+    """Of a traceless tensor, the largest first, through the Lode angle."""
     radius = math.sqrt(second_invariant(s) / 3.0)
     if radius == 0.0:
-        return 0.0
+        return 0.0, 0.0, 0.0
     cosine = 0.5 * determinant(scale_symmetric(1.0 / radius, s))
-    return 2.0 * radius * math.cos(math.acos(min(max(cosine, -1.0), 1.0)) / 3.0)
+    angle = math.acos(min(max(cosine, -1.0), 1.0)) / 3.0
+    along, across = radius * math.cos(angle), math.sqrt(3.0) * radius * math.sin(angle)
+    return 2.0 * along, across - along, -across - along
+
+
+@helper
+def _shifted(s: Symmetric, shift: float) -> Symmetric:
+    return s[0] + shift, s[1], s[2], s[3] + shift, s[4], s[5] + shift
+
+
+@helper
+def positive_part(traceless: Symmetric, mean: float) -> Symmetric:
+    """The tensor `traceless` + `mean` × 1 without its negative eigenvalues (T 2.98)."""
+    high, middle, low = eigenvalues(traceless)
+    whole = _shifted(traceless, mean)
+    if low + mean >= 0.0 or high + mean <= 0.0:
+        return scale_symmetric(1.0 if low + mean >= 0.0 else 0.0, whole)
+    # One eigenvalue has a sign of its own; the adjugate is a multiple of its projector.
+    lone, other = (high, low) if middle + mean <= 0.0 else (low, high)
+    weight = (lone + mean) / ((lone - middle) * (lone - other))
+    part = scale_symmetric(weight, adjugate(_shifted(traceless, -lone)))
+    return part if lone == high else add_symmetric(whole, -1.0, part)

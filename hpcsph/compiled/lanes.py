@@ -11,6 +11,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -87,11 +88,11 @@ def _selection(symbol: str) -> Callable[..., Any]:
 
 
 def minimum(a: Lanes, b: Lanes) -> Lanes:
-    raise TypeError("minimum() works only inside a kernel")
+    return np.minimum(a, b)  # Outside a kernel.
 
 
 def maximum(a: Lanes, b: Lanes) -> Lanes:
-    raise TypeError("maximum() works only inside a kernel")
+    return np.maximum(a, b)
 
 
 for _name, _instruction in ("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv"):

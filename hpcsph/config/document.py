@@ -28,6 +28,7 @@ class Section:
     name: str
     origin: str
     entries: dict[str, Entry] = field(default_factory=dict)
+    folder: Path = Path()
 
     @property
     def kind(self) -> str:

@@ -7,16 +7,21 @@ from typing import Any
 
 from hpcsph.config.settings import (
     BodySettings,
+    BoundarySettings,
     GravitySettings,
     ImpactSettings,
     Material,
     PhaseSettings,
     RunSettings,
     SphSettings,
+    SurroundingsSettings,
 )
 
 # What a file gives, so that its section cannot.
-SHAPE_KEYS = ("shape", "diameter", "particles", "packing", "equilibrium")
+SHAPE_KEYS = (
+    "shape", "diameter", "size", "height", "inner_diameter", "mesh", "layers", "particles",
+    "packing", "boulders", "void_fraction", "equilibrium", "pressure", "energy", "density",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,8 @@ class Physics:
 
     sph: SphSettings
     gravity: GravitySettings
+    surroundings: SurroundingsSettings
+    boundaries: BoundarySettings
     materials: dict[str, Material]  # In the order of the MaterialIDs.
 
     def sections(self) -> dict[str, Any]:
@@ -62,7 +69,8 @@ class Parameters:
         for phase in self.phases:
             entries = dict(_entries(phase.settings, only_effective=True))
             for name, part in phase.physics.sections().items():
-                for key, text in _entries(part):
+                own = dict.fromkeys(shared[name], "none") | dict(_entries(part))
+                for key, text in own.items():
                     if shared[name].get(key) != text:
                         entries[f"{name}.{key}"] = text
             sections[f"phase.{phase.name}"] = entries

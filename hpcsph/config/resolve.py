@@ -8,18 +8,22 @@ from typing import Any, TypeVar
 
 from hpcsph.config import rules
 from hpcsph.config.document import Document, Section
+from hpcsph.config.notes import notes_on_idle_settings
 from hpcsph.config.parameters import Parameters, Phase, Physics
 from hpcsph.config.settings import (
     DEFAULT_MATERIAL,
     BodySettings,
+    BoundarySettings,
     GravitySettings,
     ImpactSettings,
     Material,
     PhaseSettings,
     RunSettings,
     SphSettings,
+    SurroundingsSettings,
 )
 from hpcsph.config.text import nearest
+from hpcsph.config.values import FilePath
 from hpcsph.errors import InputError
 
 Settings = TypeVar("Settings")
@@ -29,6 +33,8 @@ SINGLE_SECTIONS: dict[str, type] = {
     "impact": ImpactSettings,
     "sph": SphSettings,
     "gravity": GravitySettings,
+    "surroundings": SurroundingsSettings,
+    "boundaries": BoundarySettings,
 }
 NAMED_SECTIONS: dict[str, type] = {
     "body": BodySettings,
@@ -49,6 +55,13 @@ def _check_section_name(section: Section) -> None:
         raise section.error(
             None, f"unknown section. Did you mean [{nearest(section.name, valid)}]?"
         )
+
+
+def _locate(name: str, folder: Path) -> str:
+    path = folder / Path(name).expanduser()
+    if "\\" in name and not path.exists():  # Written on Windows.
+        path = folder / name.replace("\\", "/")
+    return str(path)
 
 
 def _parse_entries(cls: type, section: Section, prefix: str = "") -> dict[str, Any]:
@@ -72,6 +85,8 @@ def _parse_entries(cls: type, section: Section, prefix: str = "") -> dict[str, A
             values[name] = fields[name].metadata["kind"].parse(entry.text)
         except ValueError as error:
             raise section.error(key, str(error)) from None
+        if isinstance(fields[name].metadata["kind"], FilePath) and cls is not RunSettings:
+            values[name] = _locate(values[name], section.folder)
     return values
 
 
@@ -105,20 +120,16 @@ def _material_names(document: Document, catalog: Mapping[str, Material]) -> list
     return [*catalog, *(section.label for section in document.of_kind("material"))]
 
 
-def _read_body(section: Section, document: Document, materials: list[str]) -> BodySettings:
+def _read_body(section: Section, materials: list[str]) -> BodySettings:
     body = _read(BodySettings, section)
     if not body.file and not body.material:
         body = dataclasses.replace(body, material=DEFAULT_MATERIAL)
-    if body.material and body.material not in materials:
-        guess = nearest(body.material, materials)
-        raise section.error(
-            "material", f"{body.material!r} has no [material.NAME] section. Did you mean {guess}?"
-        )
-    if body.file:
-        path = document.folder / Path(body.file).expanduser()
-        if "\\" in body.file and not path.exists():  # Written on Windows.
-            path = document.folder / body.file.replace("\\", "/")
-        body = dataclasses.replace(body, file=str(path))
+    for key, name in [("material", body.material), *(("layers", n) for n, _ in body.layers or ())]:
+        if name and name not in materials:
+            guess = nearest(name, materials)
+            raise section.error(
+                key, f"{name!r} has no [material.NAME] section. Did you mean {guess}?"
+            )
     return body
 
 
@@ -139,19 +150,23 @@ def _read_phase(section: Section, shared: Physics) -> Phase:
 def resolve(document: Document, catalog: Mapping[str, Material]) -> Parameters:
     for section in document.sections.values():
         _check_section_name(section)
+        section.folder = document.folder
     run = _read(RunSettings, document.section("run"))
     if not run.output:
         run = dataclasses.replace(run, output=f"out/{Path(document.name).stem}")
     known = _material_names(document, catalog)
-    bodies = {s.label: _read_body(s, document, known) for s in document.of_kind("body")}
+    bodies = {s.label: _read_body(s, known) for s in document.of_kind("body")}
     impact = None
     if "impact" in document.sections:
         impact = _read(ImpactSettings, document.section("impact"))
     used = [body.material or DEFAULT_MATERIAL for body in bodies.values()]
+    used += [name for body in bodies.values() for name, _ in body.layers or ()]
     names = dict.fromkeys(used + [section.label for section in document.of_kind("material")])
     physics = Physics(
         sph=_read(SphSettings, document.section("sph")),
         gravity=_read(GravitySettings, document.section("gravity")),
+        surroundings=_read(SurroundingsSettings, document.section("surroundings")),
+        boundaries=_read(BoundarySettings, document.section("boundaries")),
         materials={name: _read_material(name, document, catalog) for name in names},
     )
     phases = tuple(_read_phase(section, physics) for section in document.of_kind("phase"))
@@ -163,5 +178,5 @@ def resolve(document: Document, catalog: Mapping[str, Material]) -> Parameters:
             )
     parameters = Parameters(run, bodies, impact, physics, phases)
     rules.check_consistency(parameters, document)
-    notes = tuple(rules.notes_on_idle_settings(parameters, document, catalog))
+    notes = tuple(notes_on_idle_settings(parameters, document, catalog))
     return dataclasses.replace(parameters, notes=notes)

@@ -1,18 +1,127 @@
 """Checks that span several settings."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping
 from typing import Any
 
 from hpcsph.config.document import Document, Section
 from hpcsph.config.parameters import SHAPE_KEYS, Parameters, Phase, unmet_condition
 from hpcsph.config.settings import BodySettings, Material
+from hpcsph.config.values import Sides, Sizes, Triple
+from hpcsph.errors import InputError
 
 _SOLVER_ORDER = ("relax", "sph", "nbody")
 _MOST_SNAPSHOTS = 100_000
 # These shape the particles before the first phase.
-_SET_UP_KEYS = ("eta", "density")
-_SPH_ONLY_GRAVITY_KEYS = ("timestep_factor", "max_timestep")
+_SET_UP_KEYS = ("sph.eta", "material.density", "material.porosity", "material.distension")
+_NBODY_KEYS = (
+    "gravity.method", "gravity.opening_angle", "gravity.order", "surroundings.uniform_gravity",
+    "surroundings.tidal_mass", "surroundings.tidal_position", "surroundings.tidal_velocity",
+    "boundaries.x", "boundaries.y", "boundaries.z",
+)  # fmt: skip
+_STATE_KEYS = ("pressure", "energy", "density", "damage", "blast_energy")
+# Each first constant must be below the second.
+_ORDERED = (
+    ("incipient_vaporization", "complete_vaporization"),
+    ("cohesion", "yield_limit"),
+    ("elastic_pressure", "solid_pressure"),
+    ("elastic_pressure", "transition_pressure"),
+    ("transition_distension", "elastic_distension"),
+)
+
+
+def _check_in_plane(settings: Any, section: Section, dimensions: int, prefix: str = "") -> None:
+    """Nothing may point out of the run's dimensions."""
+    for field in dataclasses.fields(settings):
+        value, key, kind = (
+            getattr(settings, field.name),
+            prefix + field.name,
+            field.metadata["kind"],
+        )
+        advice = f"does not fit dimensions = {dimensions}."
+        if isinstance(kind, Sizes) and value and len(value) != dimensions:
+            raise section.error(key, f"{advice} Give one length for each.")
+        if isinstance(kind, Triple) and value and dimensions < 3:
+            outside = value[: 4 - dimensions] if kind.unit == "rad/s" else value[dimensions:]
+            if any(outside):
+                raise section.error(key, f"{advice} Make the components that leave them 0.")
+        if (
+            isinstance(kind, Sides)
+            and "xyz".index(field.name) >= dimensions
+            and value != field.default
+        ):
+            raise section.error(key, f"{advice} Remove it.")
+
+
+def _check_shape(body: BodySettings, section: Section, dimensions: int) -> None:
+    shapes = {1: ("sphere", "box"), 2: ("sphere", "ellipsoid", "box", "cylinder", "tube")}
+    if body.shape not in shapes.get(dimensions, (body.shape,)):
+        raise section.error("shape", f"does not fit dimensions = {dimensions}. Use sphere or box.")
+    for key in ("diameter", "size", "height", "inner_diameter", "mesh"):
+        applies = not unmet_condition(body, key) and (key != "height" or dimensions == 3)
+        if getattr(body, key) is not None and not applies:
+            raise section.error(key, f"does not apply to this {body.shape}. Remove it.")
+        if getattr(body, key) is None and applies and (key, body.shape) != ("diameter", "mesh"):
+            raise section.error(key, f"is missing. A {body.shape} needs it; or give a file.")
+    if body.inner_diameter and body.inner_diameter >= (body.diameter or 0):
+        raise section.error("inner_diameter", "must be below the diameter. Change one of them.")
+    if body.packing == "spiral" and (body.shape != "sphere" or dimensions < 3):
+        raise section.error("packing", "fills only a sphere in three dimensions. Use glass.")
+    if body.void_fraction and body.boulders < 2:
+        raise section.error("void_fraction", "needs boulders to lie between. Add boulders = 30.")
+
+
+def _check_state(body: BodySettings, section: Section, parameters: Parameters) -> None:
+    if (body.wave_velocity is None) != (body.wavelength is None):
+        key = "wavelength" if body.wavelength is None else "wave_velocity"
+        raise section.error(key, "is missing. A wave needs wave_velocity and wavelength.")
+    if body.spin_period and parameters.run.dimensions == 1:
+        raise section.error("spin_period", "does not fit dimensions = 1. Remove it.")
+    material = parameters.physics.materials.get(body.material or "")
+    if body.density and material and (material.eos != "ideal-gas" or body.layers):
+        raise section.error("density", "is for a body of one ideal gas. Set it in the material.")
+    for key in _STATE_KEYS if parameters.phases[0].settings.solver == "nbody" else ():
+        if getattr(body, key) is not None:
+            raise section.error(key, "does not apply to a run that starts with nbody. Remove it.")
+
+
+def _check_surroundings(phase: Phase, document: Document, dimensions: int) -> None:
+    physics, own = phase.physics, document.section(f"phase.{phase.name}")
+
+    def error(name: str, key: str, problem: str) -> InputError:
+        if f"{name}.{key}" in own.entries:
+            return own.error(f"{name}.{key}", problem)
+        return document.section(name).error(key, problem)
+
+    walls, outside = physics.boundaries, physics.surroundings
+    _check_in_plane(walls, own, dimensions, "boundaries.")
+    _check_in_plane(outside, own, dimensions, "surroundings.")
+    closed = [axis for axis in "xyz" if getattr(walls, axis) != ("open", "open")]
+    if closed and phase.settings.solver == "nbody":
+        remedy = f"Add boundaries.{closed[0]} = open to [phase.{phase.name}]."
+        raise error("boundaries", closed[0], f"does not apply to solver = nbody. {remedy}")
+    for key in ("low", "high") if closed else ():
+        if getattr(walls, key) is None:
+            raise error("boundaries", key, "is missing. Give the corners of the box.")
+    if any(a >= b for a, b in zip(walls.low or (), walls.high or (), strict=False)):
+        raise error("boundaries", "high", "must be above low in each dimension. Correct it.")
+    is_periodic = any("periodic" in kinds for kinds in walls.sides)
+    if physics.gravity.method != "none" and (dimensions < 3 or is_periodic):
+        cause = "periodic boundaries" if is_periodic else f"dimensions = {dimensions}"
+        raise error(
+            "gravity", "method", f"self-gravity does not work with {cause}. Set it to none."
+        )
+    tide = {
+        key: getattr(outside, key) for key in ("tidal_mass", "tidal_position", "tidal_velocity")
+    }
+    for key, value in tide.items():
+        if value is None and any(tide.values()) and "surroundings.tidal_mass" not in own.entries:
+            raise error("surroundings", key, f"is missing. A tide needs {', '.join(tide)}.")
+        if outside.tidal_mass and (value is None or (key == "tidal_position" and not any(value))):
+            raise error("surroundings", key, "must place the mass away from the origin. Give it.")
+    if physics.sph.heating == "conserving" and physics.sph.integrator != "predictor-corrector":
+        raise error("sph", "integrator", "does not go with heating = conserving. Remove it.")
+    if phase.settings.solver == "nbody" and dimensions < 3:
+        raise own.error("solver", "needs dimensions = 3. Remove the phase.")
 
 
 def _check_body(body: BodySettings, section: Section, is_first: bool, is_aimed: bool) -> None:
@@ -22,8 +131,6 @@ def _check_body(body: BodySettings, section: Section, is_first: bool, is_aimed: 
                 raise section.error(
                     key, "does not apply to a body from a file. Remove one of them."
                 )
-    elif body.diameter is None:
-        raise section.error("diameter", "is missing. Add it, or give a file of particles.")
     elif is_first and body.particles is None:
         raise section.error("particles", "is missing. The first body needs a count, such as 2e4.")
     if body.spin is not None and body.spin_period is not None:
@@ -44,12 +151,11 @@ def _check_material(material: Material, section: Section, prefix: str = "") -> N
                 f"is missing, and {model} = {getattr(material, model)} needs it. "
                 f"Add it, or choose another {model}.",
             )
-    ordered = [("incipient_vaporization", "complete_vaporization")]
-    ordered += [("cohesion", "yield_limit")]
-    for lower, upper in ordered:
-        if not unmet_condition(material, lower) and (
-            getattr(material, lower) >= getattr(material, upper)
-        ):
+    if material.eos == "ideal-gas" and material.strength not in ("none", "viscous"):
+        raise section.error(prefix + "strength", "does not fit an ideal gas. Use none or viscous.")
+    for lower, upper in _ORDERED:
+        unused = unmet_condition(material, lower) or unmet_condition(material, upper)
+        if not unused and getattr(material, lower) >= getattr(material, upper):
             key = lower if prefix + lower in section.entries else upper
             raise section.error(prefix + key, f"{lower} must be below {upper}. Change one of them.")
 
@@ -68,10 +174,10 @@ def _check_phase(phase: Phase, previous: Phase | None, section: Section) -> None
         )
     for key in section.entries:
         target, _, name = key.rpartition(".")
-        if target and name in _SET_UP_KEYS:
+        general = f"{target.partition('.')[0]}.{name}"
+        if general in _SET_UP_KEYS:
             raise section.error(key, f"is fixed when the bodies are made. Set it in [{target}].")
-        for_sph = target and (target != "gravity" or name in _SPH_ONLY_GRAVITY_KEYS)
-        if for_sph and settings.solver == "nbody":
+        if target and general not in _NBODY_KEYS and settings.solver == "nbody":
             raise section.error(key, "does not apply to solver = nbody. Remove it.")
         if not target and unmet_condition(settings, key) == "solver":
             raise section.error(key, f"does not apply to solver = {settings.solver}. Remove it.")
@@ -80,51 +186,23 @@ def _check_phase(phase: Phase, previous: Phase | None, section: Section) -> None
 
 
 def check_consistency(parameters: Parameters, document: Document) -> None:
+    dimensions = parameters.run.dimensions
+    if parameters.impact and parameters.impact.angle and dimensions == 1:
+        raise document.section("impact").error("angle", "does not fit dimensions = 1. Remove it.")
     if parameters.impact and len(parameters.bodies) < 2:
         raise document.section("impact").error(None, "needs two bodies. Add a [body.impactor].")
     for index, (name, body) in enumerate(parameters.bodies.items()):
         is_aimed = parameters.impact is not None and index < 2
-        _check_body(body, document.section(f"body.{name}"), index == 0, is_aimed)
+        section = document.section(f"body.{name}")
+        if not body.file:
+            _check_shape(body, section, dimensions)
+        _check_body(body, section, index == 0, is_aimed)
+        _check_state(body, section, parameters)
+        _check_in_plane(body, section, dimensions)
+    for name in ("boundaries", "surroundings"):
+        _check_in_plane(getattr(parameters.physics, name), document.section(name), dimensions)
     for name, material in parameters.physics.materials.items():
         _check_material(material, document.section(f"material.{name}"))
     for previous, phase in zip((None, *parameters.phases), parameters.phases, strict=False):
         _check_phase(phase, previous, document.section(f"phase.{phase.name}"))
-
-
-def _idle_keys(section: Section, uses: list[Any], base: Any, prefix: str = "") -> Iterator[str]:
-    """Notes on keys that were changed from their default, yet matter in none of their uses."""
-    for field in dataclasses.fields(uses[0]):
-        blockers = [unmet_condition(use, field.name) for use in uses]
-        default = getattr(base, field.name) if base else field.default
-        changed = getattr(uses[0], field.name) not in (default, "none")
-        if prefix + field.name in section.entries and changed and blockers[0] and all(blockers):
-            cause = f"{blockers[0]} = {getattr(uses[0], blockers[0])}"
-            yield section.describe(prefix + field.name, f"has no effect with {cause}.")
-
-
-def notes_on_idle_settings(
-    parameters: Parameters, document: Document, catalog: Mapping[str, Material]
-) -> Iterator[str]:
-    phases = parameters.phases
-    has_sph = any(phase.settings.solver != "nbody" for phase in phases)
-    for name, shared in parameters.physics.sections().items():
-        section = document.section(name)
-        base = catalog.get(section.label)
-        uses = [phase.physics.sections()[name] for phase in phases]
-        if name == "sph" and not has_sph and shared != type(shared)():
-            yield section.describe(None, "has no effect without an SPH phase.")
-        else:
-            yield from _idle_keys(section, [shared, *uses], base)
-        for phase, use in zip(phases, uses, strict=True):
-            yield from _idle_keys(
-                document.section(f"phase.{phase.name}"), [use], shared, f"{name}."
-            )
-    for phase in phases:
-        yield from _idle_keys(document.section(f"phase.{phase.name}"), [phase.settings], None)
-    sections = document.of_kind("material")
-    needed = {body.material for body in parameters.bodies.values()}
-    needed |= {s.entries["base"].text.lower() for s in sections if "base" in s.entries}
-    if not any(body.file for body in parameters.bodies.values()):
-        for section in sections:
-            if section.label not in needed:
-                yield section.describe(None, "has no effect, since no body is made of it.")
+        _check_surroundings(phase, document, dimensions)

@@ -3,6 +3,7 @@
 `parse` raises ValueError with the problem and its remedy.
 """
 
+import itertools
 import math
 import re
 from dataclasses import dataclass
@@ -75,19 +76,23 @@ class Count:
         return f"whole number, at least {self.least}"
 
 
+def _parse_components(text: str, wanted: str) -> tuple[float, ...]:
+    numbers = [split_number(part) for part in re.sub(r"[()\[\]]", " ", text).split(",")]
+    last_unit = numbers[-1][1]
+    if not last_unit and any(unit for _, unit in numbers):
+        raise ValueError(f"{text!r} mixes bare numbers and units. Put one unit at the end.")
+    return tuple(to_unit(value, unit or last_unit, wanted) for value, unit in numbers)
+
+
 @dataclass(frozen=True)
 class Triple:
     unit: str
 
     def parse(self, text: str) -> tuple[float, ...]:
-        parts = re.sub(r"[()\[\]]", " ", text).split(",")
-        if len(parts) != 3:
+        values = _parse_components(text, self.unit)
+        if len(values) != 3:
             raise ValueError(f"{text!r} is not a vector. Write x, y, z and then the unit, if any.")
-        numbers = [split_number(part) for part in parts]
-        last_unit = numbers[-1][1]
-        if not last_unit and any(unit for _, unit in numbers):
-            raise ValueError(f"{text!r} mixes bare numbers and units. Put one unit at the end.")
-        return tuple(to_unit(value, unit or last_unit, self.unit) for value, unit in numbers)
+        return values
 
     def format(self, value: tuple[float, ...]) -> str:
         return f"{', '.join(map(format_number, value))} {self.unit}".strip()
@@ -114,6 +119,62 @@ class Choice:
 
     def describe(self) -> str:
         return ", ".join(f"`{option}`" for option in self.options)
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """A length for each of the run's dimensions."""
+
+    signed: bool = False
+
+    def parse(self, text: str) -> tuple[float, ...]:
+        values = _parse_components(text, "m")
+        if not self.signed and min(values) <= 0:
+            raise ValueError(f"{text!r} has a length that is not above 0. Correct it.")
+        return values
+
+    def format(self, value: tuple[float, ...]) -> str:
+        return Triple("m").format(value)
+
+    def describe(self) -> str:
+        return "m, one for each dimension"
+
+
+class Sides:
+    _KINDS = Choice("open", "periodic", "mirror", "no-slip", "frozen")
+
+    def parse(self, text: str) -> tuple[str, str]:
+        kinds = [str(self._KINDS.parse(part.strip())) for part in text.split(",")]
+        if len(kinds) > 2 or ("periodic" in kinds and kinds[0] != kinds[-1]):
+            raise ValueError(
+                f"{text!r} does not fit two sides. Give one kind, or two not periodic."
+            )
+        return kinds[0], kinds[-1]
+
+    def format(self, value: tuple[str, str]) -> str:
+        return ", ".join(dict.fromkeys(value))
+
+    def describe(self) -> str:
+        return self._KINDS.describe()
+
+
+class Layers:
+    def parse(self, text: str) -> tuple[tuple[str, float], ...]:
+        pairs = [part.split() for part in text.lower().split(",")]
+        if any(len(pair) != 2 for pair in pairs):
+            raise ValueError(
+                f"{text!r} is not a list of layers. Write as in iron 0.4, olivine 0.8."
+            )
+        layers = tuple((name, Number(above=0, most=1).parse(part)) for name, part in pairs)
+        if any(inner[1] >= outer[1] for inner, outer in itertools.pairwise(layers)):
+            raise ValueError(f"{text!r} does not go outward. Put the core first.")
+        return layers
+
+    def format(self, value: tuple[tuple[str, float], ...]) -> str:
+        return ", ".join(f"{name} {format_number(part)}" for name, part in value)
+
+    def describe(self) -> str:
+        return "material and fraction, ..."
 
 
 class Flag:

@@ -13,7 +13,7 @@ from hpcsph.gravity.multipoles import (
 from hpcsph.gravity.walk import GROUP_SIZE
 from hpcsph.jit import kernel
 from hpcsph.parallel.communicator import Communicator
-from hpcsph.parallel.ghosts import other_ranks_boxes
+from hpcsph.parallel.ghosts import boxes_by_rank
 from hpcsph.tree.kdtree import Tree
 
 
@@ -54,8 +54,9 @@ def essential_part(sources: Sources, low: Array, high: Array) -> Sources:
 def import_sources(comm: Communicator, tree: Tree, sources: Sources) -> Sources:
     """The forest of all that this rank needs from the others."""
     parts = [Sources(*(table[:0] for table in sources))] * comm.size
-    for rank, (low, high) in other_ranks_boxes(comm, tree, GROUP_SIZE).items():
-        parts[rank] = essential_part(sources, low, high)
+    for rank, (low, high) in boxes_by_rank(comm, tree, GROUP_SIZE).items():
+        if rank != comm.rank:
+            parts[rank] = essential_part(sources, low, high)
     rows_out = np.array([len(part.points) for part in parts])
     nodes_out = np.array([len(part.links) for part in parts])
     rows_in, nodes_in = comm.incoming_counts(np.stack([rows_out, nodes_out], axis=1)).T

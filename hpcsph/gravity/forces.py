@@ -5,15 +5,12 @@ A field is (acceleration, potential).
 
 from hpcsph.arrays import Array
 from hpcsph.compiled.algebra import Vector, add_scaled, dot, scale, subtract, vector_at
-from hpcsph.compiled.lanes import Lanes, inverse_sqrt, splat, where
+from hpcsph.compiled.lanes import Lanes, inverse_sqrt, minimum, splat, where
 from hpcsph.gravity.multipoles import CENTER, HEXADECAPOLE, NODE_MASS, OCTUPOLE, QUADRUPOLE
 from hpcsph.jit import helper
 from hpcsph.tree.kdtree import MASS, POSITION, REACH
 
 Field = tuple[Vector, Lanes]
-
-# A particle's potential at its own center is −SELF_POTENTIAL m / reach (T 2.155).
-SELF_POTENTIAL = 1.4
 
 
 @helper
@@ -43,6 +40,26 @@ def add_softened_point(field: Field, target: Vector, reach: Lanes, points: Array
     depth = where(q < 1.0, inner, where(q < 2.0, outer - inverse * (1 / 15), inverse))
     mass = points[j, MASS]
     return add_scaled(field[0], mass * pull, offset), field[1] - mass * depth
+
+
+@helper
+def add_spread_point(
+    field: Field, target: Vector, reach: Lanes, points: Array, j: int, series: Array
+) -> Field:
+    """A source spread by any kernel, given its `softening_series`; summed as Clenshaw does."""
+    offset = subtract(vector_at(points, j, POSITION), target)
+    squared, per_support = dot(offset, offset), 1.0 / (reach + points[j, REACH])
+    inverse = inverse_sqrt(squared + 1e-100)
+    u = squared * inverse * per_support
+    x = 2.0 * minimum(u, 1.0) - 1.0
+    pull = depth = pull_before = depth_before = splat(x, 0.0)
+    for n in range(len(series) - 1, 0, -1):
+        pull, pull_before = series[n, 0] - pull_before + 2.0 * x * pull, pull
+        depth, depth_before = series[n, 1] - depth_before + 2.0 * x * depth, depth
+    pull = (series[0, 0] - pull_before + x * pull) * per_support * per_support * per_support
+    depth = (series[0, 1] - depth_before + x * depth) * per_support
+    pull, depth = where(u < 1.0, pull, inverse * inverse * inverse), where(u < 1.0, depth, inverse)
+    return add_scaled(field[0], points[j, MASS] * pull, offset), field[1] - points[j, MASS] * depth
 
 
 @helper

@@ -8,34 +8,45 @@ from hpcsph.compiled.threads import Threads
 from hpcsph.config.settings import GravitySettings
 from hpcsph.constants import G
 from hpcsph.gravity.essential import import_sources
-from hpcsph.gravity.forces import SELF_POTENTIAL
 from hpcsph.gravity.multipoles import Sources, make_sources
 from hpcsph.gravity.walk import add_fields
 from hpcsph.parallel.communicator import Communicator
+from hpcsph.smoothing import SUPPORTS, softening_series
 from hpcsph.tree.kdtree import POINT_COLUMNS, Tree, build_tree, make_points
 
 
 class Gravity:
-    def __init__(self, comm: Communicator, threads: Threads, settings: GravitySettings) -> None:
+    def __init__(
+        self, comm: Communicator, threads: Threads, settings: GravitySettings, kernel: str = "cubic"
+    ) -> None:
         self._comm, self._threads, self.settings = comm, threads, settings
         self.enabled = settings.method != "none"
+        self._reach, series = SUPPORTS[kernel] / 2, softening_series(kernel)
+        self._series = series[:0] if kernel == "cubic" else series
+        # Of a particle's own potential, over m / h. The cubic spline's is exact (T 2.155).
+        own_depth = np.polynomial.chebyshev.chebval(-1.0, series[:, 1]) / SUPPORTS[kernel]
+        self._own_depth = 1.4 if kernel == "cubic" else own_depth
 
-    def field(
-        self, position: Array, mass: Array, softening: Array, ids: Array
-    ) -> tuple[Array, Array]:
-        """Acceleration and potential. A pair is Newtonian beyond the sum of its softenings."""
+    def field(self, position: Array, mass: Array, size: Array, ids: Array) -> tuple[Array, Array]:
+        """Acceleration and potential. `size` is h; as a radius, it softens only overlaps."""
         if not self.enabled:
             return np.zeros((len(mass), 3)), np.zeros(len(mass))
-        tree = build_tree(make_points(position, softening, mass=mass), ids, DOUBLE_LANES)
+        tree = build_tree(make_points(position, self._reach * size, mass=mass), ids, DOUBLE_LANES)
         fields = np.zeros((len(mass), 4))
         if self.settings.method == "direct":
             self._sum_directly(tree, fields)
         else:
             sources = make_sources(tree, self.settings.order, self.settings.opening_angle)
             if self._comm.size > 1:
-                add_fields(tree, import_sources(self._comm, tree, sources), self._threads, fields)
-            add_fields(tree, sources, self._threads, fields)
-        return G * fields[:, :3], G * (fields[:, 3] + SELF_POTENTIAL * mass / softening)
+                add_fields(
+                    tree,
+                    import_sources(self._comm, tree, sources),
+                    self._series,
+                    self._threads,
+                    fields,
+                )
+            add_fields(tree, sources, self._series, self._threads, fields)
+        return G * fields[:, :3], G * (fields[:, 3] + self._own_depth * mass / size)
 
     def _sum_directly(self, tree: Tree, fields: Array) -> None:
         """Each rank's points visit every other rank in turn, as one leaf that is always opened."""
@@ -49,4 +60,4 @@ class Gravity:
             if len(points):
                 node = np.array([[0.0, 0.0, 0.0, 0.0, np.inf, np.inf]])
                 links = np.array([[0, len(points), 1]])
-                add_fields(tree, Sources(points, links, node), self._threads, fields)
+                add_fields(tree, Sources(points, links, node), self._series, self._threads, fields)

@@ -9,7 +9,13 @@ from hpcsph.compiled.algebra import dot, subtract, vector_at
 from hpcsph.compiled.lanes import DOUBLE_LANES, any_lane, load, maximum, minimum, splat, store
 from hpcsph.compiled.scratch import aligned_zeros
 from hpcsph.compiled.threads import Threads
-from hpcsph.gravity.forces import Field, add_multipole, add_point, add_softened_point
+from hpcsph.gravity.forces import (
+    Field,
+    add_multipole,
+    add_point,
+    add_softened_point,
+    add_spread_point,
+)
 from hpcsph.gravity.multipoles import (
     SKIP,
     START,
@@ -31,6 +37,7 @@ class _Scratch(NamedTuple):
     leaves: Array
     far_points: Array
     near_points: Array
+    series: Array  # Of the softening, or empty for the cubic spline.
 
 
 @helper
@@ -73,7 +80,10 @@ def _sum_leaves(field: Field, sources: Sources, leaves: int, s: _Scratch) -> Fie
     for k in range(np.int64(far)):
         field = add_point(field, target, points, s.far_points[k])
     for k in range(np.int64(near)):
-        field = add_softened_point(field, target, reach, points, s.near_points[k])
+        if len(s.series):
+            field = add_spread_point(field, target, reach, points, s.near_points[k], s.series)
+        else:
+            field = add_softened_point(field, target, reach, points, s.near_points[k])
     return field
 
 
@@ -110,17 +120,17 @@ def _target_groups(tree: Tree) -> Array:
     return small[tree.start[small] >= covered]
 
 
-def add_fields(tree: Tree, sources: Sources, threads: Threads, fields: Array) -> None:
+def add_fields(
+    tree: Tree, sources: Sources, series: Array, threads: Threads, fields: Array
+) -> None:
     """Adds the acceleration and potential of the sources to the rows of the tree's points."""
     groups = _target_groups(tree)
 
     def evaluate(begin: int, end: int) -> None:
-        scratch = _Scratch(
-            aligned_zeros((POINT_COLUMNS, DOUBLE_LANES)),
-            aligned_zeros((2, POINT_COLUMNS)),
-            *np.empty((2, len(sources.links) + 1), np.uint32),
-            *np.empty((2, len(sources.points) + 1), np.uint32),
-        )
+        far_nodes, leaves = np.empty((2, len(sources.links) + 1), np.uint32)
+        far_points, near_points = np.empty((2, len(sources.points) + 1), np.uint32)
+        own, box = aligned_zeros((POINT_COLUMNS, DOUBLE_LANES)), aligned_zeros((2, POINT_COLUMNS))
+        scratch = _Scratch(own, box, far_nodes, leaves, far_points, near_points, series)
         _add_fields(groups[begin:end], tree, sources, scratch, fields)
 
     threads.map(evaluate, len(groups))

@@ -12,7 +12,7 @@ from hpcsph.arrays import Array
 from hpcsph.errors import InputError
 from hpcsph.io.hdf5 import check_format_version, reading, write_file
 from hpcsph.parallel.communicator import Communicator
-from hpcsph.particles import Particles
+from hpcsph.particles import Particles, kept_fields
 
 FORMAT_VERSION = 1
 LATEST, PREVIOUS = "checkpoint.hdf5", "checkpoint.previous.hdf5"
@@ -58,8 +58,10 @@ def _read_set(comm: Communicator, group: Any) -> tuple[Particles, Array]:
     if len(counts) == comm.size:
         begin, end = counts[: comm.rank].sum(), counts[: comm.rank + 1].sum()
     particles = Particles(group.attrs["Kind"], end - begin)
-    for field in particles:
-        particles[field] = group[field][begin:end]
+    for field in kept_fields(particles.kind):
+        if field.name in group or not field.optional:
+            particles.switch(field.name, True)
+            particles[field.name] = group[field.name][begin:end]
     return particles, np.array([group[field].attrs["Checksum"] for field in particles], np.uint64)
 
 

@@ -37,6 +37,7 @@ class SnapshotHeader:
     body_masses: Sequence[float]  # At the start of the run.
     materials: Sequence[str]
     parameters: str  # The resolved parameter file.
+    dimensions: int = 3
     version: str = VERSION
 
 
@@ -97,7 +98,7 @@ def write_snapshot(
         "Header": {
             "Code": np.bytes_("hpcsph"),
             "Time": [header.time],
-            "Dimension": [3],
+            "Dimension": [header.dimensions],
             "BoxSize": np.where(np.isfinite(extent) & (extent > 0), extent, 1.0),
             "NumPart_ThisFile": counts,
             "NumPart_Total": counts,
@@ -109,6 +110,8 @@ def write_snapshot(
         "hpcsph": {"FormatVersion": FORMAT_VERSION, "Header": json.dumps(vars(header))},
     }
     for field in snapshot_fields(particles.kind):
+        if field.optional and not particles.has(field.name):
+            continue
         name = f"{group}/{field.dataset}"
         columns[name] = particles[field.name] if field.kept else derived[field.name]
         attributes[name] = _dataset_attributes(field)
@@ -121,7 +124,11 @@ def read_snapshot(path: Path, rows: slice = slice(None)) -> Snapshot:
         header = SnapshotHeader(**json.loads(file["hpcsph"].attrs["Header"]))
         kind = "sph" if GROUPS["sph"] in file else "spheres"
         group = file[GROUPS[kind]]
-        fields = {field.name: group[field.dataset][rows] for field in snapshot_fields(kind)}
+        fields = {
+            field.name: group[field.dataset][rows]
+            for field in snapshot_fields(kind)
+            if field.dataset in group or not field.optional
+        }
         return Snapshot(path, header, kind, len(group["ParticleIDs"]), fields)
 
 

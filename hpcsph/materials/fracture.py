@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hpcsph.arrays import Array
-from hpcsph.compiled.algebra import Symmetric, Vector, largest_eigenvalue, second_invariant
+from hpcsph.compiled.algebra import Symmetric, Vector, eigenvalues, second_invariant
 from hpcsph.jit import helper
 from hpcsph.materials.table import MaterialRecord, code_of
 from hpcsph.randomness import uniform
@@ -45,7 +45,7 @@ def excess_tension(stress: Symmetric, pressure: float, threshold: float) -> floa
     needed = threshold + pressure
     if needed > 0.0 and needed * needed >= 4.0 / 3.0 * second_invariant(stress):
         return 0.0  # No eigenvalue of a traceless tensor exceeds √(4 J₂/3).
-    return max(largest_eigenvalue(stress) - needed, 0.0)
+    return max(eigenvalues(stress)[0] - needed, 0.0)
 
 
 @helper

@@ -4,36 +4,74 @@ import numpy as np
 
 from hpcsph.arrays import Array
 from hpcsph.jit import kernel
-from hpcsph.materials.table import code_of
-from hpcsph.materials.tillotson import tillotson
+from hpcsph.materials.eos import IDEAL_GAS, TILLOTSON, equation_of_state
+from hpcsph.materials.table import Materials, code_of
+from hpcsph.particles import Particles
 
-_NEWTON_STEPS = 12
+_NEWTON_STEPS = 30
 
 
 @kernel
-def _evaluate(table: Array, material: Array, density: Array, energy: Array, out: Array) -> None:
+def _evaluate(
+    materials: Materials, material: Array, density: Array, energy: Array, out: Array
+) -> None:
     for i in range(len(material)):
-        out[0, i], out[1, i] = tillotson(table[material[i]], density[i], energy[i])
+        m = materials.records[material[i]]
+        out[0, i], out[1, i] = equation_of_state(m, materials.grids, density[i], energy[i])
 
 
-def pressure_and_sound_speed(table: Array, material: Array, density: Array, energy: Array) -> Array:
+def pressure_and_sound_speed(
+    materials: Materials, material: Array, density: Array, energy: Array
+) -> Array:
+    """Of the solid material, without pores or damage."""
     out = np.empty((2, len(material)))
-    _evaluate(table, material, density, energy, out)
+    _evaluate(materials, material, density, energy, out)
     return out
 
 
-def compressed_state(table: Array, material: Array, pressure: Array) -> tuple[Array, Array]:
-    """Density and energy of cold material that was loaded to a pressure."""
-    relaxed = table["density"][material]
-    density, energy = relaxed.copy(), np.zeros(len(material))
+def loaded_state(
+    materials: Materials, material: Array, density: Array, energy: Array, pressure: Array
+) -> tuple[Array, Array]:
+    """Density and energy at a pressure: a gas is heated to it, anything else is compressed."""
+    distension = materials.of("distension", material)
+    is_gas = materials.of("eos", material) == IDEAL_GAS
+    solid, loaded = distension * density, energy
     for _ in range(_NEWTON_STEPS):
-        present, sound = pressure_and_sound_speed(table, material, density, energy)
-        density = np.minimum(density + (pressure - present) / sound**2, 1.3 * density)
-        energy = 0.5 * pressure * (1 / relaxed - 1 / density)
-    return density, energy
+        present, sound = pressure_and_sound_speed(materials, material, solid, loaded)
+        change = (distension * pressure - present) / np.where(is_gas, np.inf, sound**2)
+        solid = solid + np.clip(change, -0.1 * solid, 0.2 * solid)
+        loaded = energy + 0.5 * pressure * (1 / density - distension / solid)
+        if np.abs(change / solid).max(initial=0) < 1e-15:
+            break
+    stiffness = (materials.of("adiabatic_index", material) - 1) * materials.of(
+        "softening", material
+    )
+    loaded[is_gas] += pressure[is_gas] / (stiffness * density)[is_gas]
+    return solid / distension, loaded
 
 
-def stress_before_damage(table: Array, material: Array, damage: Array, stress: Array) -> Array:
-    """Undoes T 2.119, for a stress that was read from a snapshot."""
-    frictional = table["strength"][material] == code_of("strength", "drucker-prager")
-    return stress / np.where(frictional | (damage >= 1), 1.0, 1 - damage)[:, None]
+def rest_density(materials: Materials, particles: Particles) -> Array:
+    """Without load, but with the pores that are left. A gas has the density that it began with."""
+    density = materials.of("density", particles["material"])
+    if particles.has("distension"):
+        density = density / particles["distension"]
+    is_gas = materials.of("eos", particles["material"]) == IDEAL_GAS
+    return np.where(is_gas, particles["initial_density"], density)
+
+
+def is_vapor(materials: Materials, particles: Particles) -> Array:
+    """Gas, and what has left the condensed branch of Tillotson's equation."""
+    eos, material = materials.of("eos", particles["material"]), particles["material"]
+    hot = particles["energy"] > materials.of("incipient_vaporization", material)
+    expanded = particles["density"] < rest_density(materials, particles)
+    return (eos == IDEAL_GAS) | ((eos == TILLOTSON) & hot & expanded)
+
+
+def matrix_stress(materials: Materials, particles: Particles, acting: Array) -> Array:
+    """Undoes what damage and pores do to the stress, for one that was read from a snapshot."""
+    strength, damage = materials.of("strength", particles["material"]), particles["crack"] ** 3
+    unharmed = [code_of("strength", name) for name in ("drucker-prager", "viscous")]
+    share = np.where(np.isin(strength, unharmed) | (damage >= 1), 1.0, 1 - damage)
+    if particles.has("distension"):
+        share = share / particles["distension"]
+    return acting / share[:, None]

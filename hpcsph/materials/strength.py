@@ -7,7 +7,7 @@ from hpcsph.jit import helper
 from hpcsph.materials.table import MaterialRecord, code_of
 
 _NONE, _ELASTIC = code_of("strength", "none"), code_of("strength", "elastic")
-_DRUCKER_PRAGER = code_of("strength", "drucker-prager")
+_DRUCKER_PRAGER, VISCOUS = code_of("strength", "drucker-prager"), code_of("strength", "viscous")
 
 
 @helper
@@ -30,7 +30,14 @@ def shear_share(m: MaterialRecord, damage: float) -> float:
 
 
 @helper
-def _largest_root_j2(m: MaterialRecord, pressure: float, damage: float, energy: float) -> float:
+def _largest_root_j2(
+    m: MaterialRecord,
+    pressure: float,
+    damage: float,
+    energy: float,
+    shaking: float,
+    flow_stress: float,
+) -> float:
     unmelted = 1.0 - max(energy, 0.0) / m.melt_energy  # T 2.109
     if m.strength != _DRUCKER_PRAGER:
         return unmelted * m.yield_limit / math.sqrt(3.0)  # T 2.108
@@ -38,15 +45,23 @@ def _largest_root_j2(m: MaterialRecord, pressure: float, damage: float, energy: 
     friction = m.internal_friction * load
     intact = m.cohesion + friction * headroom / (headroom + friction)  # T 2.111
     rubble = min(m.dry_friction * load, intact)  # T 2.112; breaking rock never strengthens it.
+    rubble = min(m.dry_friction * max(load - shaking, 0.0) + flow_stress, rubble)  # T 2.115
     return unmelted * (intact + damage * (rubble - intact))
 
 
 @helper
 def yielded_stress(
-    m: MaterialRecord, stress: Symmetric, pressure: float, damage: float, energy: float
+    m: MaterialRecord,
+    stress: Symmetric,
+    pressure: float,
+    damage: float,
+    energy: float,
+    shaking: float,
+    flow_stress: float,
 ) -> Symmetric:
     """The radial return of a solid's stress to its yield surface."""
     if m.strength == _ELASTIC:
         return stress
-    limit, j2 = _largest_root_j2(m, pressure, damage, energy), second_invariant(stress)
+    limit = _largest_root_j2(m, pressure, damage, energy, shaking, flow_stress)
+    j2 = second_invariant(stress)
     return scale_symmetric(limit / math.sqrt(j2), stress) if j2 > limit * limit else stress

@@ -11,6 +11,7 @@ from hpcsph.compiled.threads import Threads
 from hpcsph.config.parameters import Phase
 from hpcsph.constants import G
 from hpcsph.gravity.solver import Gravity
+from hpcsph.gravity.surroundings import Surroundings
 from hpcsph.nbody.drift import drift
 from hpcsph.nbody.encounters import make_rules
 from hpcsph.parallel.communicator import Communicator
@@ -25,6 +26,7 @@ _FEW_CANDIDATES, _MANY_CANDIDATES = 4, 16
 
 @dataclass
 class NbodyClock:
+    time: float = 0.0
     timestep: float = math.inf
     stretch: float = math.inf
     steps: int = 0
@@ -40,6 +42,7 @@ class NbodySolver:
     ) -> None:
         self.comm, self.threads, self.particles = comm, threads, spheres
         self.gravity = Gravity(comm, threads, phase.physics.gravity)
+        self.surroundings = Surroundings(phase.physics.surroundings)
         self._settings = phase.settings
         self._rules = make_rules(phase.settings, self.gravity.enabled)
         self.clock, self.stopwatch = NbodyClock(), Stopwatch()
@@ -52,8 +55,8 @@ class NbodySolver:
     def dissipated(self) -> float:
         return self.clock.dissipated
 
-    def start(self) -> None:
-        s = self.particles
+    def start(self, time: float = 0.0) -> None:
+        s, self.clock.time = self.particles, time
         self._rebalance()
         self._find_gravity()
         self.clock.stretch = self._crossing_time()
@@ -73,12 +76,16 @@ class NbodySolver:
         with self.stopwatch("collisions"):
             self._drift(dt)
         self.clock.steps += 1
+        self.clock.time += dt
         if self.clock.steps % _REBALANCE_STEPS == 0:
             with self.stopwatch("domains"):
                 self._rebalance()
         with self.stopwatch("gravity"):
             self._find_gravity()
         s["velocity"] += 0.5 * dt * s["gravity"]
+
+    def outside_view(self) -> Particles:
+        return self.particles
 
     def describe_limit(self) -> str:
         return "the densest sphere"
@@ -119,3 +126,7 @@ class NbodySolver:
         s = self.particles
         self.comm.together(lambda: s.check_finite("position", "velocity"))
         s["gravity"] = self.gravity.field(s["position"], s["mass"], s["radius"], s["id"])[0]
+        if self.surroundings.acts:
+            s["gravity"] += self.surroundings.acceleration(
+                s["position"], s["velocity"], self.clock.time
+            )

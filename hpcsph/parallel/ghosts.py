@@ -4,19 +4,26 @@ import numpy as np
 
 from hpcsph.arrays import Array
 from hpcsph.parallel.communicator import Communicator
-from hpcsph.tree.kdtree import POINT_COLUMNS, Tree, build_tree, covering_boxes, join_trees
+from hpcsph.parallel.images import NO_IMAGES, Images
+from hpcsph.tree.kdtree import (
+    POINT_COLUMNS,
+    REACH,
+    VELOCITY,
+    Tree,
+    build_tree,
+    covering_boxes,
+    join_trees,
+)
 from hpcsph.tree.neighbors import mark_reachable
 
 _BOXES_PER_RANK = 32
 _GHOST_LEAF = 8
 
 
-def other_ranks_boxes(
+def boxes_by_rank(
     comm: Communicator, tree: Tree, smallest: int = 1
 ) -> dict[int, tuple[Array, Array]]:
-    """The low and high corners of a few boxes around the points of each other occupied rank."""
-    if comm.size == 1:
-        return {}
+    """The low and high corners of a few boxes around the points of each occupied rank."""
     mine = np.full((2, _BOXES_PER_RANK, POINT_COLUMNS), np.nan)
     boxes = covering_boxes(tree, _BOXES_PER_RANK, smallest)
     mine[:, : len(boxes)] = boxes.swapaxes(0, 1)
@@ -25,37 +32,63 @@ def other_ranks_boxes(
     return {
         rank: (everyone[rank, 0, :count], everyone[rank, 1, :count])
         for rank, count in enumerate(counts)
-        if count and rank != comm.rank
+        if count
     }
 
 
-class GhostPlan:
-    """Which rows go to which rank. Once it is made, only values travel."""
+def _seen_from(low: Array, high: Array, flip: Array, shift: Array) -> tuple[Array, Array]:
+    """The boxes that hold the points whose images are in the given boxes."""
+    signs, origin = np.append(np.tile(flip, 2), [1, 1]), np.append(shift, np.zeros(5))
+    first, second = signs * (low - origin), signs * (high - origin)
+    return np.minimum(first, second), np.maximum(first, second)
 
-    def __init__(self, comm: Communicator, tree: Tree, horizon: float) -> None:
-        self._comm = comm
-        self.owned = len(tree.points)
+
+class GhostPlan:
+    """Which rows go to which rank, this one too for images. Once it is made, only values travel."""
+
+    def __init__(
+        self, comm: Communicator, tree: Tree, horizon: float, images: Images = NO_IMAGES
+    ) -> None:
+        self._comm, self.images, self.owned = comm, images, len(tree.points)
+        self._is_idle = comm.size == 1 and len(images.flip) == 1
         self._outgoing = np.zeros(comm.size, np.int64)
-        exports = [np.empty(0, np.int64)]
+        exports, kinds = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
         marked = np.zeros(self.owned, np.bool_)
-        for rank, (low, high) in other_ranks_boxes(comm, tree).items():
-            mark_reachable(tree, low, high, horizon, marked)
-            exports.append(np.flatnonzero(marked))
-            self._outgoing[rank] = len(exports[-1])
-            marked[exports[-1]] = False
+        receivers = {} if self._is_idle else boxes_by_rank(comm, tree)
+        for rank, boxes in receivers.items():
+            for image in range(rank == comm.rank, len(images.flip)):
+                low, high = (
+                    _seen_from(*boxes, images.flip[image], images.shift[image]) if image else boxes
+                )
+                mark_reachable(tree, low, high, horizon, marked)
+                exports.append(np.flatnonzero(marked))
+                kinds.append(np.full(len(exports[-1]), image))
+                self._outgoing[rank] += len(exports[-1])
+                marked[exports[-1]] = False
         self._exports = np.concatenate(exports)
         self._incoming = comm.incoming_counts(self._outgoing)
         self.count = int(self._incoming.sum())
+        self.image = np.zeros(self.count, np.int64)
+        if len(images.flip) > 1:
+            comm.exchange(np.concatenate(kinds), self._outgoing, self._incoming, self.image)
+        self.imaged = self.owned + np.flatnonzero(self.image)  # The rows that are images.
 
     def refresh(self, table: Array) -> None:
-        """Fills the ghosts' rows, which follow the owned ones."""
-        if self._comm.size > 1:
+        """Fills the ghosts' rows, which follow the owned ones, with copies of their originals."""
+        if not self._is_idle:
             outgoing = table.take(self._exports, axis=0)
             self._comm.exchange(outgoing, self._outgoing, self._incoming, table[self.owned :])
 
+    def extend_points(self, owned_points: Array) -> Array:
+        """Like `extend`, with the images where they are and moving as they do."""
+        points, image = self.extend(owned_points), self.image[self.imaged - self.owned]
+        points[self.imaged, :REACH] *= np.tile(self.images.flip[image], 2)
+        points[self.imaged, :VELOCITY] += self.images.shift[image]
+        return points
+
     def extend(self, owned_rows: Array) -> Array:
         """The owned rows followed by the ghosts'."""
-        if self._comm.size == 1:
+        if self._is_idle:
             return owned_rows
         table = np.empty((self.owned + self.count, *owned_rows.shape[1:]), owned_rows.dtype)
         table[: self.owned] = owned_rows

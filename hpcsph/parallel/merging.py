@@ -46,12 +46,6 @@ def merge_groups(groups: Grouping, spheres: Particles) -> Particles:
     )
 
 
-def contacts_of(comm: Communicator, threads: Threads, spheres: Particles, reach: float) -> Contacts:
-    """The spheres that are within `reach` times their radii of each other."""
-    points = make_points(spheres["position"], reach * spheres["radius"])
-    return Contacts(comm, threads, points, spheres["id"])
-
-
 def merge_overlapping(
     comm: Communicator,
     threads: Threads,
@@ -62,7 +56,8 @@ def merge_overlapping(
     """Merges until nothing overlaps, or until the two optional rules forbid more."""
     while True:
         rebalance(comm, spheres, spheres["position"], np.ones(len(spheres)))
-        contacts = contacts_of(comm, threads, spheres, 1.0)
+        points = make_points(spheres["position"], spheres["radius"])
+        contacts = Contacts(comm, threads, points, spheres["id"])
         pairs = contacts.pairs
         if pair_may_merge:
             pairs = pairs[pair_may_merge(spheres.copy().transform(contacts.ghosts.extend), pairs)]

@@ -17,6 +17,8 @@ def _describe_body(setup: Setup, body: BodyPlan) -> str:
     text = f"{body.name}: {body.count} particles, {body.mass:.4g} kg, spacing {body.spacing:.4g} m"
     if not starts_as_spheres(setup.parameters) and not body.file:
         text += f", h {setup.parameters.physics.sph.eta * body.spacing:.4g} m"
+    if body.dimensions < 3:
+        return text
     text += f", escape speed {math.sqrt(2 * G * body.mass / body.radius):.4g} m/s"
     if rate := math.hypot(*spin_of(body.settings)):
         text += f", spin {rate / math.sqrt(G * body.mass / body.radius**3):.3g} of breakup"
@@ -39,9 +41,14 @@ def _fewest_steps(setup: Setup, phase: Phase) -> int:
     for body in setup.bodies:
         materials = phase.physics.materials
         material = materials.get(body.settings.material or "") or next(iter(materials.values()))
-        step = (
-            sph.courant * sph.eta * body.spacing * (material.density / material.bulk_modulus) ** 0.5
-        )
+        stiffness = material.softening * (material.bulk_modulus or 0.0) / material.density
+        if material.eos == "ideal-gas":
+            gamma, density = material.adiabatic_index, body.mass / body.volume
+            stiffness = (body.settings.pressure or 0.0) / density + (gamma - 1) * (
+                body.settings.energy or 0.0
+            )
+            stiffness *= gamma
+        step = sph.courant * sph.eta * body.spacing / math.sqrt(max(stiffness, 1e-300))
         if settings.solver == "nbody":
             step = settings.timestep_factor / math.sqrt(G * body.mass / body.volume)
         count = math.ceil(settings.duration / min(step, settings.max_timestep or math.inf))
@@ -51,7 +58,7 @@ def _fewest_steps(setup: Setup, phase: Phase) -> int:
 
 def derived_values(setup: Setup) -> list[str]:
     lines = [_describe_body(setup, body) for body in setup.bodies]
-    if impact := setup.parameters.impact:
+    if (impact := setup.parameters.impact) and setup.parameters.run.dimensions == 3:
         lines.append(_describe_impact(setup, impact.speed))
     for phase in setup.parameters.phases:
         lines.append(f"phase {phase.name}: about {_fewest_steps(setup, phase)} steps or more")

@@ -2,6 +2,7 @@
 
 from hpcsph.compiled.threads import Threads
 from hpcsph.config.parameters import Phase
+from hpcsph.materials.states import is_vapor, rest_density
 from hpcsph.materials.table import material_table
 from hpcsph.nbody.encounters import below_spin_limit, make_rules, pairs_may_merge
 from hpcsph.parallel.communicator import Communicator
@@ -11,10 +12,8 @@ from hpcsph.particles import Particles, as_spheres
 
 def condense(comm: Communicator, particles: Particles, phase: Phase) -> tuple[Particles, float]:
     """Spheres for all but the vapor, and the mass of that."""
-    table = material_table(phase.physics.materials.values())
-    at_rest = table["density"][particles["material"]]
-    hot = particles["energy"] > table["incipient_vaporization"][particles["material"]]
-    vapor = hot & (particles["density"] < at_rest)
+    materials = material_table(phase.physics.materials.values())
+    at_rest, vapor = rest_density(materials, particles), is_vapor(materials, particles)
     density = at_rest if phase.settings.handoff_density == "material" else particles["density"]
     return as_spheres(particles, density).keep(~vapor), comm.sum(particles["mass"][vapor].sum())
 

@@ -11,8 +11,6 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from hpcsph.analysis.fragments import sph_fragments, sphere_fragments
 from hpcsph.bodies.build import build_body
 from hpcsph.bodies.plan import starts_as_spheres
@@ -22,6 +20,7 @@ from hpcsph.errors import InputError, SimulationError
 from hpcsph.gravity.solver import Gravity
 from hpcsph.io import fragment_list
 from hpcsph.io.checkpoint import LATEST
+from hpcsph.materials.table import material_table
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.particles import Particles, concatenate
 from hpcsph.simulation.estimates import derived_values
@@ -77,9 +76,14 @@ def _find_fragments(
     if particles.kind == "spheres":
         fragments, remnant = sphere_fragments(comm, threads, particles, unit)
     else:
-        gravity = Gravity(comm, threads, physics.gravity)
-        density = np.array([material.density for material in physics.materials.values()])
-        fragments, remnant = sph_fragments(comm, threads, gravity, particles, density, unit)
+        gravity = Gravity(comm, threads, physics.gravity, physics.sph.kernel)
+        materials, dimensions = (
+            material_table(physics.materials.values()),
+            parameters.run.dimensions,
+        )
+        fragments, remnant = sph_fragments(
+            comm, threads, gravity, particles, materials, dimensions, unit
+        )
     path = Path(parameters.run.output) / fragment_list.FILE_NAME
     fragment_list.write_fragment_list(comm, path, fragments)
     return {"largest_remnant": remnant, "fragments": comm.sum(len(fragments))}

@@ -10,6 +10,9 @@ from hpcsph.analysis.fragments import bound_mass
 from hpcsph.compiled.threads import Threads
 from hpcsph.config.parameters import Parameters, Phase
 from hpcsph.errors import SimulationError
+from hpcsph.gravity.surroundings import Surroundings
+from hpcsph.materials.response import keep_pressure
+from hpcsph.materials.table import material_table
 from hpcsph.nbody.solver import NbodySolver
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.particles import Particles, concatenate
@@ -73,6 +76,11 @@ class PhaseRunner:
             self.sets["active"] = particles = merge_clumps(
                 self._comm, self._threads, particles, phase
             )
+        if particles.kind == "sph" and progress.phase:
+            phases = self._parameters.phases[progress.phase - 1], phase
+            keep_pressure(
+                particles, *(material_table(p.physics.materials.values()) for p in phases)
+            )
         progress.tally = PhaseTally(
             start_time=progress.time, particles=self._comm.sum(len(particles))
         )
@@ -94,9 +102,11 @@ class PhaseRunner:
             chosen = np.isin(everyone["body"], progress.settling_groups[number])
             self.sets = {"waiting": everyone.select(~chosen), "active": everyone.keep(chosen)}
         solver = self._make_solver(phase)
-        solver.start()
+        solver.start(progress.time)
         progress.tally.settled_time += progress.stage.time
-        progress.stage = Stage(number=number, first_timestep=solver.timestep)
+        progress.stage = Stage(
+            number=number, first_timestep=min(solver.timestep, phase.settings.duration)
+        )
         self._record_history(phase, solver)
         return solver
 
@@ -191,11 +201,8 @@ class PhaseRunner:
             tally.part_seconds[part] = tally.part_seconds.get(part, 0.0) + seconds
 
     def _everyone(self, solver: Solver) -> Particles:
-        if not isinstance(solver, SettlingSolver):
-            return self.sets["active"]
-        everyone = concatenate([self.sets["active"], self.sets["waiting"]])
-        everyone["position"][: len(self.sets["active"])] -= solver.drift
-        return everyone
+        view = solver.outside_view()
+        return concatenate([view, self.sets["waiting"]]) if "waiting" in self.sets else view
 
     def _record_snapshot(self, phase: Phase, solver: Solver) -> None:
         if self.progress.tally.snapshot_step != self.progress.tally.steps:
@@ -205,7 +212,10 @@ class PhaseRunner:
         stage = self.progress.stage
         if stage.history_step == stage.steps:
             return
-        budget = budget_of(self._comm, solver.gravity, solver.particles)
+        p, time = solver.particles, self.progress.time
+        p = p if isinstance(solver, SettlingSolver) else solver.outside_view()
+        outside = Surroundings(phase.physics.surroundings).potential(p["position"], time)
+        budget = budget_of(self._comm, solver.gravity, p, outside)
         if not stage.steps:
             stage.start_energy = budget.energy
         # Bodies that start cold and at rest have no energy to compare with at first.

@@ -9,12 +9,13 @@ from hpcsph.analysis.budgets import Budget
 from hpcsph.config.parameters import Parameters, Phase
 from hpcsph.io.checkpoint import write_checkpoint
 from hpcsph.io.snapshot import SnapshotHeader, write_snapshot
+from hpcsph.materials.response import response_of
+from hpcsph.materials.table import material_table
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.particles import Particles
 from hpcsph.simulation import history
 from hpcsph.simulation.folder import HISTORY, snapshot_name
 from hpcsph.simulation.progress import Progress
-from hpcsph.sph.solver import output_fields
 
 
 class Recorder:
@@ -34,8 +35,18 @@ class Recorder:
             body_masses=list(progress.bodies.values()),
             materials=list(self._parameters.physics.materials),
             parameters=self._text,
+            dimensions=self._parameters.run.dimensions,
         )
-        derived = output_fields(particles, phase.physics) if particles.kind == "sph" else {}
+        derived = {}
+        if particles.kind == "sph":
+            pressure, _, stress = response_of(
+                particles, material_table(phase.physics.materials.values())
+            )
+            derived = {
+                "pressure": pressure,
+                "damage": particles["crack"] ** 3,
+                "deviatoric_stress": stress,
+            }
         path = self._folder / (name or snapshot_name(phase.name, index))
         write_snapshot(self._comm, path, header, particles, derived)
         if not name:

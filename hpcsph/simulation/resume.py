@@ -57,8 +57,9 @@ def _physics_of(parameters: Parameters, phase: int) -> dict[str, dict[str, str]]
         for key in _FREE_IN_PHASE[present.settings.solver == "relax" :]:
             sections[f"phase.{present.name}"].pop(key, None)
     for entries in sections.values():
-        if "file" in entries:  # The run may have moved, and has no more use for the file.
-            entries["file"] = Path(entries["file"]).name
+        for key in entries:
+            if key.endswith(("file", "mesh", "eos_table")):  # The run may have moved.
+                entries[key] = Path(entries[key]).name
     return sections
 
 

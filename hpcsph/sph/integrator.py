@@ -18,6 +18,7 @@ from hpcsph.compiled.algebra import (
     vector_at,
 )
 from hpcsph.jit import helper, kernel
+from hpcsph.materials.table import Materials
 from hpcsph.particles import (
     ACCELERATION,
     CRACK_RATE,
@@ -33,9 +34,14 @@ from hpcsph.tree.kdtree import POSITION, REACH, VELOCITY
 
 
 @helper
-def _advance_state(p: SphArrays, i: int, dt: float, rates: Array) -> None:
-    h = p.smoothing_length[i]
-    lone = min(p.mass[i] / (math.pi * h * h * h), p.initial_density[i])  # T 2.65
+def _volume(length: float, o: Options) -> float:
+    return length * (length if o.dimensions > 1 else 1.0) * (length if o.dimensions > 2 else 1.0)
+
+
+@helper
+def _advance_state(p: SphArrays, i: int, o: Options, dt: float, rates: Array) -> None:
+    alone = p.mass[i] * o.central_weight / _volume(p.smoothing_length[i], o)  # T 2.65
+    lone = min(alone, p.initial_density[i])
     p.density[i] = max(p.density[i] + dt * rates[i, DENSITY_RATE], lone)
     p.energy[i] += dt * rates[i, ENERGY_RATE]
     stress_rate = symmetric_at(rates, i, STRESS_RATE)
@@ -46,17 +52,37 @@ def _advance_state(p: SphArrays, i: int, dt: float, rates: Array) -> None:
 
 @helper
 def _adapted_smoothing_length(p: SphArrays, i: int, o: Options) -> float:
-    """T 2.25 keeps ρh³ constant. One Halley step from the last h gives the cube root."""
-    h, initial = p.smoothing_length[i], p.initial_smoothing_length[i]
-    wanted, present = initial * initial * initial * p.initial_density[i], h * h * h * p.density[i]
-    return min(
-        h * (present + 2.0 * wanted) / (2.0 * present + wanted), o.smoothing_ceiling * initial
-    )
+    """T 2.25 keeps ρhᵈ constant. One Halley step from the last h gives the root."""
+    h, initial, d = p.smoothing_length[i], p.initial_smoothing_length[i], o.dimensions
+    wanted, present = _volume(initial, o) * p.initial_density[i], _volume(h, o) * p.density[i]
+    h *= ((d - 1) * present + (d + 1) * wanted) / ((d + 1) * present + (d - 1) * wanted)
+    return float(min(h, o.smoothing_ceiling * initial))
+
+
+@helper
+def _has_strayed(p: SphArrays, i: int, o: Options, list_age: float) -> bool:
+    """From the path that the neighbor lists allow for."""
+    start, velocity = vector_at(p.anchor, i, POSITION), vector_at(p.anchor, i, VELOCITY)
+    drift = subtract(vector_at(p.position, i, 0), add_scaled(start, list_age, velocity))
+    room = p.anchor[i, REACH] - o.reach * p.smoothing_length[i]
+    # A NaN counts too, so that it is named before it spreads to the neighbors.
+    squared = dot(drift, drift) + 0.0 * (p.density[i] + p.energy[i])
+    return not (room >= 0.0 and squared <= room * room)
 
 
 @kernel
-def predict(begin: int, end: int, p: SphArrays, o: Options, dt: float, list_age: float) -> bool:
-    """Returns whether a particle has left the path that the neighbor lists allow for."""
+def find_strays(begin: int, end: int, p: SphArrays, o: Options, list_age: float) -> bool:
+    strayed = False
+    for i in range(np.uint64(begin), np.uint64(end)):
+        strayed |= _has_strayed(p, i, o, list_age)
+    return strayed
+
+
+@kernel
+def predict(
+    begin: int, end: int, p: SphArrays, o: Options, dt: float, elapsed: float, list_age: float
+) -> bool:
+    """Returns whether a particle has strayed."""
     strayed = False
     for i in range(np.uint64(begin), np.uint64(end)):
         acceleration = add(vector_at(p.rates, i, ACCELERATION), vector_at(p.gravity, i, 0))
@@ -65,28 +91,28 @@ def predict(begin: int, end: int, p: SphArrays, o: Options, dt: float, list_age:
         position = add_scaled(vector_at(p.position, i, 0), dt, mean_velocity)
         put_vector(p.position, i, 0, position)
         put_vector(p.velocity, i, 0, add_scaled(velocity, dt, acceleration))
-        _advance_state(p, i, dt, p.rates)
+        _advance_state(p, i, o, dt, p.rates)
         if o.adaptive:
             p.smoothing_length[i] = _adapted_smoothing_length(p, i, o)
         # The force needs the neighbors' tensors before the pair loop has made new ones, so the
         # last ones turn with the material. The strain rate always uses the new one.
         correction = symmetric_at(p.correction, i, 0)
         turning = rotation_rate(correction, vector_at(p.spin, i, 0))
-        put_symmetric(p.correction, i, 0, add_symmetric(correction, dt, turning))
-
-        expected = add_scaled(
-            vector_at(p.anchor, i, POSITION), list_age, vector_at(p.anchor, i, VELOCITY)
-        )
-        drift, room = subtract(position, expected), p.anchor[i, REACH] - p.smoothing_length[i]
-        # A NaN counts too, so that it is named before it spreads to the neighbors.
-        squared = dot(drift, drift) + 0.0 * (p.density[i] + p.energy[i])
-        strayed |= not (room >= 0.0 and squared <= room * room)
+        put_symmetric(p.correction, i, 0, add_symmetric(correction, elapsed, turning))
+        strayed |= _has_strayed(p, i, o, list_age)
     return strayed
 
 
 @kernel
 def correct(
-    begin: int, end: int, p: SphArrays, table: Array, o: Options, rows: Rows, new: Array, dt: float
+    begin: int,
+    end: int,
+    p: SphArrays,
+    materials: Materials,
+    o: Options,
+    rows: Rows,
+    new: Array,
+    dt: float,
 ) -> tuple[float, int, Index]:
     """Takes over the new rates. Returns the next step, and the criterion and row that set it."""
     step, criterion, row = np.inf, 0, np.int64(0)
@@ -96,14 +122,21 @@ def correct(
         for column in range(CRACK_RATE + 1):
             p.rates[i, column] = new[i, column] - p.rates[i, column]
             checksum += new[i, column]
+        if o.sums_density:  # Its rate is only the first guess of the next sum.
+            p.rates[i, DENSITY_RATE] = 0.0
         change = vector_at(p.rates, i, ACCELERATION)
-        put_vector(p.position, i, 0, add_scaled(vector_at(p.position, i, 0), dt * dt / 6.0, change))
+        put_vector(
+            p.position,
+            i,
+            0,
+            add_scaled(vector_at(p.position, i, 0), o.position_correction * dt * dt, change),
+        )
         put_vector(p.velocity, i, 0, add_scaled(vector_at(p.velocity, i, 0), 0.5 * dt, change))
-        _advance_state(p, i, 0.5 * dt, p.rates)
+        _advance_state(p, i, o, 0.5 * dt, p.rates)
         if not math.isfinite(checksum + p.energy[i] + p.position[i, 0] + p.density[i]):
             return 0.0, BROKEN, np.int64(i)
         sound_speed = rows.state[i, at + SOUND_SPEED] * o.speed_unit
-        tighter, cause = tighten(step, p, i, table[p.material[i]], sound_speed, new, o)
+        tighter, cause = tighten(step, p, i, materials.records[p.material[i]], sound_speed, new, o)
         if tighter < step:
             step, criterion, row = tighter, cause, np.int64(i)
     return step, criterion, row

@@ -12,16 +12,17 @@ from hpcsph.parallel.communicator import Communicator
 from hpcsph.parallel.ghosts import GhostPlan
 from hpcsph.parallel.migration import rebalance
 from hpcsph.particles import Particles
-from hpcsph.sph.rows import make_rows
-from hpcsph.tree.kdtree import VELOCITY, build_tree, make_points
+from hpcsph.sph.rows import make_rows, real_type
+from hpcsph.sph.walls import ImageRows, Walls
+from hpcsph.tree.kdtree import REACH, VELOCITY, build_tree, make_points
 from hpcsph.tree.neighbors import build_lists
 
-_SKIN = 0.2  # How far, in h, a particle may stray from a straight line.
+_SKIN = 0.2  # How far, in reaches, a particle may stray from a straight line.
 _WIDEST_GROUP = 24.0  # In reaches. Lone ejecta must not widen a list, or cost it its precision.
 
 
-def drop_anchors(particles: Particles) -> None:
-    reach = (1 + _SKIN) * particles["smoothing_length"]
+def drop_anchors(particles: Particles, reach_per_h: float) -> None:
+    reach = (1 + _SKIN) * reach_per_h * particles["smoothing_length"]
     particles.swap("anchor", make_points(particles["position"], reach, particles["velocity"]))
     particles["weight"] = np.maximum(particles["cost"], 1)
 
@@ -35,16 +36,30 @@ class Neighborhood:
         threads: Threads,
         particles: Particles,
         horizon: float,
+        walls: Walls,
         precision: str,
+        with_extras: bool,
+        length_unit: float,
     ) -> None:
         rebalance(comm, particles, particles["anchor"][:, :VELOCITY], particles["weight"])
-        lanes = VECTOR_BYTES // make_rows(0, precision).state.itemsize
+        lanes = VECTOR_BYTES // real_type(precision).itemsize
         tree = build_tree(particles["anchor"], particles["id"], lanes, _WIDEST_GROUP)
         particles.keep(tree.order).swap("anchor", tree.points)
         tree = tree._replace(order=np.arange(len(particles)))
-        self.ghosts = ghosts = GhostPlan(comm, tree, horizon)
-        forest = ghosts.forest(tree, ghosts.extend(tree.points), ghosts.extend(particles["id"]))
+        if walls.is_periodic:
+            walls.check_period(comm.max(tree.points[:, REACH].max(initial=0)))
+        self._ghosts = ghosts = GhostPlan(comm, tree, horizon, walls.images)
+        forest = ghosts.forest(
+            tree, ghosts.extend_points(tree.points), ghosts.extend(particles["id"])
+        )
         self.lists = build_lists(tree, forest, horizon, threads)
         self.longest_list = int(np.diff(self.lists.offsets).max(initial=1))
         self.crossing_time: float = comm.min(self.lists.crossing_time)
-        self.rows = make_rows(len(particles) + ghosts.count, precision)
+        self.rows = make_rows(len(particles) + ghosts.count, precision, with_extras)
+        self._with_extras, self._images = with_extras, ImageRows(ghosts, length_unit)
+
+    def refresh_ghosts(self) -> None:
+        self._ghosts.refresh(self.rows.points)
+        if self._with_extras:
+            self._ghosts.refresh(self.rows.extra)
+        self._images.apply(self.rows)

@@ -1,16 +1,15 @@
 """Evaluates the materials, and packs all that a neighbor needs to know of a particle in one row.
 
-A row is what travels to ghosts. It starts like a point of the tree, in double precision, with h as
-the reach; the rest is in the precision of the pair sums. All is in the units of Options.
+A row is what travels to ghosts. It starts like a point of the tree, in double precision, with half
+the support as the reach. The rest is in the precision of the pair sums, and all in Options' units.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcsph.arrays import Array
+from hpcsph.arrays import Array, Index
 from hpcsph.compiled.algebra import (
-    Symmetric,
     put_symmetric,
     put_vector,
     rows_of,
@@ -22,11 +21,12 @@ from hpcsph.compiled.algebra import (
 )
 from hpcsph.compiled.lanes import lane_count
 from hpcsph.compiled.scratch import aligned_zeros
+from hpcsph.config.settings import MOST_BODIES
 from hpcsph.jit import helper, kernel
 from hpcsph.materials.fracture import crack_growth
-from hpcsph.materials.strength import damaged_pressure, is_solid, shear_share, yielded_stress
-from hpcsph.materials.table import MaterialRecord
-from hpcsph.materials.tillotson import tillotson
+from hpcsph.materials.response import respond
+from hpcsph.materials.strength import VISCOUS
+from hpcsph.materials.table import Materials
 from hpcsph.particles import CRACK_RATE, SphArrays
 from hpcsph.sph.options import Options
 from hpcsph.tree.kdtree import MASS, POINT_COLUMNS, POSITION, REACH, VELOCITY
@@ -35,23 +35,32 @@ from hpcsph.tree.kdtree import MASS, POINT_COLUMNS, POSITION, REACH, VELOCITY
 # (S C + tension)/ρ², which acts only between bonded particles.
 DENSITY, SOUND_SPEED, PUSH, BOND, TRACTION, STATE_COLUMNS = 0, 1, 2, 3, 4, 13
 
-# Two particles are bonded if their BONDs are equal or have the product 0. Intact rock has 1 + its
-# body's number; rubble has 0 and so grips any solid; a fluid has NaN and grips nothing.
+# Two particles are bonded if their BONDs are equal or have the product 0. Each intact body or
+# boulder has its own; rubble has 0 and so grips any solid; a fluid has NaN and grips nothing.
 RUBBLE_BOND, FLUID_BOND = 0.0, np.nan
 _RUBBLE_DAMAGE = 0.99
 
 
+# The extra columns, of the optional terms. KIND is the material, or NaN for rubble. LAG is the
+# velocity at which the viscosity was found, less that of the point.
+KIND, ENERGY, ALPHA, BALSARA, VIBRATION, LAG, DENSITY_SLOPE = 0, 1, 2, 3, 4, 5, 8
+ARTIFICIAL_STRESS, EXTRA_COLUMNS = 11, 17
+
+
 class Rows(NamedTuple):
-    """Two views of the same memory."""
-
     points: Array
-    state: Array
+    state: Array  # Another view of the same memory.
+    extra: Array
 
 
-def make_rows(count: int, precision: str) -> Rows:
-    real = np.dtype(np.float32 if precision == "mixed" else np.float64)
+def real_type(precision: str) -> np.dtype[Any]:
+    return np.dtype(np.float32 if precision == "mixed" else np.float64)
+
+
+def make_rows(count: int, precision: str, with_extras: bool) -> Rows:
+    real = real_type(precision)
     points = aligned_zeros((count, POINT_COLUMNS + 2 * real.itemsize))
-    return Rows(points, points.view(real))
+    return Rows(points, points.view(real), np.zeros((count * with_extras, EXTRA_COLUMNS), real))
 
 
 @helper
@@ -60,43 +69,41 @@ def state_start(rows: Rows) -> int:
 
 
 @helper
-def _material_state(
-    m: MaterialRecord, density: float, energy: float, damage: float, stress: Symmetric
-) -> tuple[bool, float, float, Symmetric]:
-    """Whether it is solid; its pressure with damage applied, sound speed, and yielded stress."""
-    pressure, sound_speed = tillotson(m, density, energy)
-    if not is_solid(m, damage, energy):
-        return False, max(pressure, 0.0), sound_speed, (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    stress = yielded_stress(m, stress, pressure, damage, energy)
-    return True, damaged_pressure(pressure, damage), sound_speed, stress
+def write_point(p: SphArrays, i: Index, o: Options, rows: Rows) -> None:
+    per_length = 1.0 / o.length_unit
+    per_volume = per_length * (per_length if o.dimensions > 1 else 1.0)
+    per_volume *= per_length if o.dimensions > 2 else 1.0
+    put_vector(rows.points, i, POSITION, scale(per_length, vector_at(p.position, i, 0)))
+    put_vector(rows.points, i, VELOCITY, scale(1.0 / o.speed_unit, vector_at(p.velocity, i, 0)))
+    rows.points[i, REACH] = p.smoothing_length[i] * (o.reach * per_length)
+    rows.points[i, MASS] = p.mass[i] * (per_volume / o.density_unit)
 
 
 @kernel
 def evaluate_materials(
-    begin: int, end: int, p: SphArrays, table: Array, o: Options, rows: Rows, rates: Array
+    begin: int, end: int, p: SphArrays, materials: Materials, o: Options, rows: Rows, rates: Array
 ) -> None:
-    at = state_start(rows)
-    per_length, per_speed = 1.0 / o.length_unit, 1.0 / o.speed_unit
-    per_density = 1.0 / o.density_unit
+    at, per_speed, per_density = state_start(rows), 1.0 / o.speed_unit, 1.0 / o.density_unit
     for i in range(np.uint64(begin), np.uint64(end)):
-        m, density, h = table[p.material[i]], p.density[i], p.smoothing_length[i]
+        m, density = materials.records[p.material[i]], p.density[i]
         damage = p.crack[i] * p.crack[i] * p.crack[i]
-        solid, pressure, sound_speed, stress = _material_state(
-            m, density, p.energy[i], damage, symmetric_at(p.stress, i, 0)
-        )
+        solid, pressure, sound_speed, distension, stress, share = respond(m, materials.grids, p, i)
         put_symmetric(p.stress, i, 0, stress)
-        stress = scale_symmetric(shear_share(m, damage), stress)
+        if len(p.distension):
+            p.distension[i] = distension
+        stress = scale_symmetric(share, stress)
         rates[i, CRACK_RATE] = 0.0
         if solid and o.fracture:
-            growth = crack_growth(m, vector_at(p.flaws, i, 0), stress, pressure, damage)
-            rates[i, CRACK_RATE] = growth / (2.0 * h)
+            in_matrix = scale_symmetric(distension, stress)
+            flaws = vector_at(p.flaws, i, 0)
+            growth = crack_growth(m, flaws, in_matrix, distension * pressure, damage)
+            rates[i, CRACK_RATE] = growth / (2.0 * o.reach * p.smoothing_length[i])
 
-        put_vector(rows.points, i, POSITION, scale(per_length, vector_at(p.position, i, 0)))
-        put_vector(rows.points, i, VELOCITY, scale(per_speed, vector_at(p.velocity, i, 0)))
-        rows.points[i, REACH] = h * per_length
-        rows.points[i, MASS] = p.mass[i] * per_density * per_length**3
+        write_point(p, i, o, rows)
         weight = o.density_unit * per_speed * per_speed / (density * density)
-        bond = RUBBLE_BOND if damage >= _RUBBLE_DAMAGE else 1.0 + p.body[i]
+        bond = 1.0 + p.body[i] + (MOST_BODIES * p.piece[i] if len(p.piece) else 0)
+        if damage >= _RUBBLE_DAMAGE or m.strength == VISCOUS:
+            bond = RUBBLE_BOND
         rows.state[i, at + DENSITY] = density * per_density
         rows.state[i, at + SOUND_SPEED] = sound_speed * per_speed
         rows.state[i, at + PUSH] = weight * max(pressure, 0.0)
@@ -107,13 +114,3 @@ def evaluate_materials(
         put_vector(rows.state, i, at + TRACTION, (x[0] + tension, x[1], x[2]))
         put_vector(rows.state, i, at + TRACTION + 3, (y[0], y[1] + tension, y[2]))
         put_vector(rows.state, i, at + TRACTION + 6, (z[0], z[1], z[2] + tension))
-
-
-@kernel
-def evaluate_for_output(p: SphArrays, table: Array, pressure: Array, stress: Array) -> None:
-    for i in range(len(pressure)):
-        m, damage = table[p.material[i]], p.crack[i] * p.crack[i] * p.crack[i]
-        _, pressure[i], _, yielded = _material_state(
-            m, p.density[i], p.energy[i], damage, symmetric_at(p.stress, i, 0)
-        )
-        put_symmetric(stress, i, 0, scale_symmetric(shear_share(m, damage), yielded))

@@ -1,5 +1,6 @@
 """Settles one body: SPH without fracture, damped toward the body's rigid motion (T 2.137)."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ from hpcsph.compiled.threads import Threads
 from hpcsph.config.parameters import Phase
 from hpcsph.config.settings import RunSettings
 from hpcsph.jit import kernel
+from hpcsph.materials.response import response_of
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.parallel.totals import bulk_of
 from hpcsph.particles import Particles, SphArrays
+from hpcsph.sph.frames import turn
 from hpcsph.sph.solver import SphSolver
 
 _CENTER, _VELOCITY, _SPIN = range(3)
@@ -20,12 +23,11 @@ _DAMPING_PER_CROSSING = 4.0  # Near the critical damping of a sphere's slowest m
 
 
 @kernel
-def _damp(p: SphArrays, rigid: Array, elapsed: float, kept: float) -> float:
+def _damp(p: SphArrays, rigid: Array, kept: float) -> float:
     """Returns the kinetic energy that was removed."""
-    drift, spin = vector_at(rigid, _VELOCITY, 0), vector_at(rigid, _SPIN, 0)
-    center, removed = add_scaled(vector_at(rigid, _CENTER, 0), elapsed, drift), 0.0
+    center, spin, removed = vector_at(rigid, _CENTER, 0), vector_at(rigid, _SPIN, 0), 0.0
     for i in range(len(p.mass)):
-        steady = add(drift, cross(spin, subtract(vector_at(p.position, i, 0), center)))
+        steady = cross(spin, subtract(vector_at(p.position, i, 0), center))
         velocity = vector_at(p.velocity, i, 0)
         damped = add_scaled(steady, kept, subtract(velocity, steady))
         put_vector(p.velocity, i, 0, damped)
@@ -34,6 +36,8 @@ def _damp(p: SphArrays, rigid: Array, elapsed: float, kept: float) -> float:
 
 
 class SettlingSolver(SphSolver):
+    is_settling = True
+
     def __init__(
         self,
         comm: Communicator,
@@ -42,17 +46,19 @@ class SettlingSolver(SphSolver):
         phase: Phase,
         run: RunSettings,
     ) -> None:
-        super().__init__(comm, threads, particles, phase.physics, run, fracture=False)
-        self._settings = phase.settings
+        super().__init__(comm, threads, particles, phase.physics, run)
+        self._phase = phase.settings
         self._elapsed, self._damping, self._rigid = 0.0, 0.0, np.zeros((3, 3))
 
-    def start(self) -> None:
+    def start(self, time: float = 0.0) -> None:
         bulk, p = bulk_of(self.comm, self.particles), self.particles
         self._rigid = np.array([bulk.center, bulk.velocity, bulk.spin])
-        speed = self.comm.sum(p["mass"] @ self.table["sound_speed"][p["material"]]) / bulk.mass
-        chosen = self._settings.damping
-        self._damping = _DAMPING_PER_CROSSING * speed / bulk.radius if chosen is None else chosen
-        super().start()
+        p["velocity"] -= bulk.velocity
+        speed = self.comm.sum(p["mass"] @ response_of(p, self.materials)[1]) / bulk.mass
+        radius = math.sqrt(1.25 * np.trace(bulk.inertia) / bulk.mass) or bulk.radius
+        chosen = self._phase.damping
+        self._damping = _DAMPING_PER_CROSSING * speed / radius if chosen is None else chosen
+        super().start(time)
 
     def resume(self, state: dict[str, Any]) -> None:
         self._elapsed, self._damping = state["elapsed"], state["damping"]
@@ -66,12 +72,14 @@ class SettlingSolver(SphSolver):
     def step(self, dt: float) -> None:
         super().step(dt)
         self._elapsed += dt
-        fading = max(1 - self._elapsed / self._settings.duration, 0.0)
+        fading = max(1 - self._elapsed / self._phase.duration, 0.0)
         kept = 1 / (1 + self._damping * dt * fading)
-        removed = _damp(self.particles.arrays(), self._rigid, self._elapsed, kept)
+        removed = _damp(self.particles.arrays(), self._rigid, kept)
         self.clock.dissipated += self.comm.sum(removed)
 
-    @property
-    def drift(self) -> Array:
-        """How far the body has moved, in time that is not on the run's clock."""
-        return np.asarray(self._elapsed * self._rigid[_VELOCITY])
+    def outside_view(self) -> Particles:
+        """With the body moving again, and facing as it did: this time is not on the run's clock."""
+        view = super().outside_view().copy()
+        turn(view, -self._elapsed * self._rigid[_SPIN], self._rigid[_CENTER])
+        view["velocity"] += self._rigid[_VELOCITY]
+        return view

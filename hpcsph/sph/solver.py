@@ -6,34 +6,34 @@ from typing import Any
 
 import numpy as np
 
-from hpcsph.arrays import Array
 from hpcsph.compiled.threads import Threads
 from hpcsph.config.parameters import Physics
 from hpcsph.config.settings import RunSettings
 from hpcsph.errors import SimulationError
 from hpcsph.gravity.solver import Gravity
+from hpcsph.gravity.surroundings import Surroundings
 from hpcsph.materials.fracture import draw_flaws
-from hpcsph.materials.table import material_table
 from hpcsph.parallel.communicator import Communicator
-from hpcsph.particles import RATE_COLUMNS, Particles
-from hpcsph.sph.integrator import correct, predict
+from hpcsph.particles import ACCELERATION, DENSITY_RATE, RATE_COLUMNS, Particles
+from hpcsph.sph import frames, integrator
+from hpcsph.sph.evaluation import Evaluator
 from hpcsph.sph.neighborhood import Neighborhood, drop_anchors
-from hpcsph.sph.options import make_options
-from hpcsph.sph.pairs import make_scratch, sum_pairs
-from hpcsph.sph.rows import evaluate_for_output, evaluate_materials
+from hpcsph.sph.schemes import take_step
 from hpcsph.sph.timestep import BROKEN, CRITERIA
-from hpcsph.timing import Stopwatch
+from hpcsph.sph.walls import Walls
 
 _STEP_GROWTH = 1.5
 _STEPS_PER_CROSSING = 4  # So that no fast particle jumps into another's kernel.
 _LIST_LIFE_STEPS, _LIST_LIFE_CROSSINGS = 100, 2
+_LONGEST_STEP = 1e30  # For matter that is cold and at rest.
 
 
 @dataclass
 class SphClock:
     """What a checkpoint needs beside the particles."""
 
-    timestep: float = np.inf
+    time: float = 0.0  # On the run's clock, for the surroundings.
+    timestep: float = _LONGEST_STEP
     list_age: float = 0.0
     horizon: float = 0.0
     gravity_left: float = 0.0  # Time for which the present gravity still serves.
@@ -41,16 +41,13 @@ class SphClock:
     dissipated: float = 0.0  # Energy that has been taken out on purpose.
 
 
-def output_fields(particles: Particles, physics: Physics) -> dict[str, Array]:
-    """The fields that only snapshots have."""
-    pressure, stress = np.empty(len(particles)), np.empty((len(particles), 6))
-    table = material_table(physics.materials.values())
-    evaluate_for_output(particles.arrays(), table, pressure, stress)
-    return {"pressure": pressure, "damage": particles["crack"] ** 3, "deviatoric_stress": stress}
-
-
 class SphSolver:
-    """Advances the particles in place. Call `start` or `resume` before the first `step`."""
+    """Advances the particles in place. Call `start` or `resume` before the first `step`.
+
+    In between they may be in a frame of the solver's own; `outside_view` has them as others do.
+    """
+
+    is_settling = False
 
     def __init__(
         self,
@@ -59,21 +56,20 @@ class SphSolver:
         particles: Particles,
         physics: Physics,
         run: RunSettings,
-        fracture: bool = True,
     ) -> None:
         self.comm, self.threads, self.particles, self._run = comm, threads, particles, run
-        self.gravity = Gravity(comm, threads, physics.gravity)
-        self.table = material_table(physics.materials.values())
-        self.clock, self.stopwatch = SphClock(), Stopwatch()
-        self._limit = (np.inf, 0, 0)
-        length, density = comm.max(
-            [
-                particles[f"initial_{name}"].max(initial=0)
-                for name in ("smoothing_length", "density")
-            ]
+        self._settings = physics.sph
+        self.gravity = Gravity(comm, threads, physics.gravity, physics.sph.kernel)
+        self.surroundings = Surroundings(physics.surroundings, in_frame=not self.is_settling)
+        self._walls = Walls(physics.boundaries)
+        self.evaluator = Evaluator(
+            comm, threads, particles, physics, run.dimensions, fracture=not self.is_settling
         )
-        speed = self.table["sound_speed"].max()
-        self.options = make_options(physics.sph, length, speed, density, fracture)
+        self.materials, self.options = self.evaluator.materials, self.evaluator.options
+        self.clock, self.stopwatch = SphClock(), self.evaluator.stopwatch
+        self._limit = (np.inf, 0, 0)
+        self._stale = False
+        self._new_rates = np.empty((0, RATE_COLUMNS))
 
     @property
     def timestep(self) -> float:
@@ -83,20 +79,25 @@ class SphSolver:
     def dissipated(self) -> float:
         return self.clock.dissipated
 
-    def start(self) -> None:
+    def start(self, time: float = 0.0) -> None:
         p, comm = self.particles, self.comm
+        self.clock.time = time
+        if self.surroundings.rotates:
+            frames.enter_rotating_frame(p, self.surroundings.frame_spin, time)
+        self._walls.bring_back(p, 0.0)
         self._draw_flaws()
-        velocity = np.concatenate([p["velocity"], -p["velocity"]], axis=1)
-        spread = np.linalg.norm(
-            comm.max(velocity.max(axis=0, initial=-np.inf)).reshape(2, 3).sum(0)
-        )
+        fastest = comm.max(np.abs(p["velocity"] - self._mean_velocity()).max(initial=0))
         smallest = comm.min(p["smoothing_length"].min(initial=np.inf))
-        self._rebuild(smallest / max(spread, 0.1 * self.options.speed_unit))
+        self._rebuild(smallest / max(2 * fastest, 0.1 * self.options.speed_unit))
         for _ in range(2):  # The second time with the correction tensors of the first.
-            self.clock.timestep = np.inf
-            self._evaluate_and_correct(0.0)
-        self._refresh_gravity(self.timestep)
-        self.clock.gravity_left = 0.0
+            self.clock.timestep = _LONGEST_STEP
+            self.evaluate()
+            self.correct(0.0)
+        if self.gravity.enabled:
+            self._refresh_gravity(min(self.timestep, self.gravity.settings.max_timestep))
+            self.clock.gravity_left = 0.0
+        else:
+            p["gravity"] = 0.0
 
     def resume(self, state: dict[str, Any]) -> None:
         self.clock = SphClock(**state)
@@ -105,21 +106,64 @@ class SphSolver:
     def state(self) -> dict[str, Any]:
         return dataclasses.asdict(self.clock)
 
+    def outside_view(self) -> Particles:
+        if not (self.surroundings.rotates or self._walls.is_periodic):
+            return self.particles
+        view = self.particles.copy()
+        self._walls.bring_back(view, 0.0)
+        frames.leave_rotating_frame(view, self.surroundings.frame_spin, self.clock.time)
+        return view
+
     def step(self, dt: float) -> None:
-        clock = self.clock
-        if self.gravity.enabled and clock.gravity_left < 0.5 * dt:
+        if self._walls.exist:
+            self._walls.bring_back(self.particles, self.particles.size)
+        if self.gravity.enabled and self.clock.gravity_left < 0.5 * dt:
             with self.stopwatch("gravity"):
                 self._refresh_gravity(dt)
-        clock.gravity_left -= dt
-        clock.list_age += dt
+        self.clock.gravity_left -= dt
+        take_step(self, self._settings, dt)
+
+    def predict(self, dt: float, elapsed: float | None = None) -> None:
+        """`elapsed` is for a caller that has moved the particles itself."""
+        clock, elapsed = self.clock, dt if elapsed is None else elapsed
+        clock.list_age += elapsed
+        clock.time += 0.0 if self.is_settling else elapsed
         with self.stopwatch("predict"):
-            arguments = (self.particles.arrays(), self.options, dt, clock.list_age)
-            strayed = any(self.threads.map(predict, len(self.particles), *arguments))
-        with self.stopwatch("neighbor lists"):
-            if clock.list_age + dt > clock.horizon or self.comm.any(strayed):
-                crossing = _LIST_LIFE_CROSSINGS * self.neighborhood.crossing_time
-                self._rebuild(min(_LIST_LIFE_STEPS * clock.timestep, crossing))
-        self._evaluate_and_correct(dt)
+            arguments = (self.particles.arrays(), self.options, dt, elapsed, clock.list_age)
+            strayed = any(self.threads.map(integrator.predict, len(self.particles), *arguments))
+        # Ending the lists a step early lets the next step see the fast particles that come.
+        self._stale = strayed or clock.list_age + elapsed > clock.horizon
+
+    def evaluate(self) -> None:
+        """The rates of the present state."""
+        p = self.particles
+        self._renew_stale_lists()
+        if self._settings.density == "summation":
+            self.evaluator.sum_density(self._neighborhood_for_new_h)
+        rates = self._new_rates
+        self.evaluator.evaluate(self.neighborhood, rates)
+        if self.surroundings.acts:
+            with self.stopwatch("surroundings"):
+                pull = self.surroundings.acceleration(p["position"], p["velocity"], self.clock.time)
+                rates[:, ACCELERATION:DENSITY_RATE] += pull
+        if self._walls.exist:
+            self._walls.freeze(p, 2 * self.options.reach, rates)
+
+    def correct(self, dt: float, sets_timestep: bool = True) -> None:
+        """Takes over the new rates, and chooses the next step."""
+        p, near = self.particles, self.neighborhood
+        with self.stopwatch("correct"):
+            arguments = (p.arrays(), self.materials, self.options, near.rows, self._new_rates, dt)
+            self._limit = min(self.threads.map(integrator.correct, len(p), *arguments))
+            self._new_rates = p.swap("rates", self._new_rates)
+        with self.stopwatch("waiting for ranks"):
+            allowed = self.comm.min(-1.0 if self._limit[1] == BROKEN else self._limit[0])
+        if allowed < 0:
+            self._check_finite("stress", "energy", "density", "velocity", "position", "rates")
+            raise SimulationError(f"The step failed on {self.describe_limit()}.")
+        if sets_timestep:
+            crossing = near.crossing_time / _STEPS_PER_CROSSING
+            self.clock.timestep = min(allowed, crossing, _STEP_GROWTH * self.clock.timestep)
 
     def describe_limit(self) -> str:
         """Which particle and criterion set the step."""
@@ -128,23 +172,42 @@ class SphSolver:
         _, who, criterion = min(self.comm.gather_objects((step, who, criterion)))
         return f"the {CRITERIA[criterion]} of particle {who}"
 
+    def _mean_velocity(self) -> Any:
+        return self.comm.sum(self.particles["velocity"].sum(axis=0)) / self.comm.sum(
+            len(self.particles)
+        )
+
     def _draw_flaws(self) -> None:
         p = self.particles
         bodies = self.comm.max(p["body"].max(initial=0)) + 1
         sizes = self.comm.sum(np.bincount(p["body"], minlength=bodies))[p["body"]]
-        volume = p["mass"] / self.table["density"][p["material"]]
-        p["flaws"] = draw_flaws(self._run.seed, p["id"], volume, sizes, self.table, p["material"])
+        volume = p["mass"] / self.materials.of("density", p["material"])  # Without the pores.
+        records = self.materials.records
+        p["flaws"] = draw_flaws(self._run.seed, p["id"], volume, sizes, records, p["material"])
+
+    def _renew_stale_lists(self) -> None:
+        with self.stopwatch("neighbor lists"):
+            if self.comm.any(self._stale):
+                crossing = _LIST_LIFE_CROSSINGS * self.neighborhood.crossing_time
+                self._rebuild(min(_LIST_LIFE_STEPS * self.clock.timestep, crossing))
+
+    def _neighborhood_for_new_h(self) -> Neighborhood:
+        arguments = (self.particles.arrays(), self.options, self.clock.list_age)
+        self._stale = any(self.threads.map(integrator.find_strays, len(self.particles), *arguments))
+        self._renew_stale_lists()
+        return self.neighborhood
 
     def _rebuild(self, horizon: float) -> None:
         self._check_finite("density", "energy", "velocity", "position", "smoothing_length")
-        drop_anchors(self.particles)
-        self.clock.list_age, self.clock.horizon = 0.0, float(horizon)
+        drop_anchors(self.particles, self.options.reach)
+        self.clock.list_age, self.clock.horizon, self._stale = 0.0, float(horizon), False
         self._make_neighborhood()
 
     def _make_neighborhood(self) -> None:
         self.__dict__.pop("neighborhood", None)  # Frees the old lists first.
+        layout = (self._run.precision, self.evaluator.has_options, self.options.length_unit)
         self.neighborhood = Neighborhood(
-            self.comm, self.threads, self.particles, self.clock.horizon, self._run.precision
+            self.comm, self.threads, self.particles, self.clock.horizon, self._walls, *layout
         )
         self._new_rates = np.empty((len(self.particles), RATE_COLUMNS))
 
@@ -158,31 +221,8 @@ class SphSolver:
         pull = np.sqrt(np.einsum("ij,ij->i", p["gravity"], p["gravity"]))
         urgency = self.comm.max((pull / p.size).max(initial=1e-300))
         clock.gravity_step = min(settings.timestep_factor * urgency**-0.5, settings.max_timestep)
-
-    def _evaluate_and_correct(self, dt: float) -> None:
-        near, threads, count = self.neighborhood, self.threads, len(self.particles)
-        shared = (self.particles.arrays(), self.table, self.options)
-
-        def sum_groups(begin: int, end: int) -> None:
-            scratch = make_scratch(near.rows, near.longest_list)
-            sum_pairs(begin, end, near.lists, near.rows, *shared, scratch, self._new_rates)
-
-        with self.stopwatch("materials"):
-            threads.map(evaluate_materials, count, *shared, near.rows, self._new_rates)
-        with self.stopwatch("ghosts"):
-            near.ghosts.refresh(near.rows.points)
-        with self.stopwatch("pair sums"):
-            threads.map(sum_groups, len(near.lists.first) - 1)
-        with self.stopwatch("correct"):
-            self._limit = min(threads.map(correct, count, *shared, near.rows, self._new_rates, dt))
-            self._new_rates = self.particles.swap("rates", self._new_rates)
-        with self.stopwatch("waiting for ranks"):
-            allowed = self.comm.min(-1.0 if self._limit[1] == BROKEN else self._limit[0])
-        if allowed < 0:
-            self._check_finite("stress", "energy", "density", "velocity", "position", "rates")
-            raise SimulationError(f"The step failed on {self.describe_limit()}.")
-        crossing = near.crossing_time / _STEPS_PER_CROSSING
-        self.clock.timestep = min(allowed, crossing, _STEP_GROWTH * self.clock.timestep)
+        if self._walls.exist:
+            self._walls.freeze(p, 2 * self.options.reach, p["rates"])
 
     def _check_finite(self, *names: str) -> None:
         self.comm.together(lambda: self.particles.check_finite(*names))

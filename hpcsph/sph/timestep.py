@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from hpcsph.arrays import Array
 from hpcsph.compiled.algebra import dot, second_invariant, symmetric_at, vector_at
 from hpcsph.jit import helper
@@ -15,9 +17,10 @@ CRITERIA = (
     "energy change",
     "stress change",
     "acceleration",
+    "diffusion",
     "NaN",
 )
-_SOUND, _DENSITY, _ENERGY, _STRESS, _ACCELERATION, BROKEN = range(len(CRITERIA))
+_SOUND, _DENSITY, _ENERGY, _STRESS, _ACCELERATION, _DIFFUSION, BROKEN = range(len(CRITERIA))
 
 # Below these parts of c² and of the shear modulus, a change counts absolutely (u₀ of T 2.141).
 _SMALL_ENERGY, _SMALL_STRESS = 0.05, 0.05
@@ -38,10 +41,14 @@ def tighten(
     speed = max(sound_speed, m.shear_speed if p.stress[i, 0] != 0.0 else 0.0)
     if speed * step > o.courant * h:  # T 2.140
         step = o.courant * h / speed
+    if m.diffusivity * step > o.courant * h * h:
+        step, cause = o.courant * h * h / m.diffusivity, _DIFFUSION
     allowed = min(o.divergence_factor, o.derivative_factor) * p.density[i]  # T 2.143
     if abs(rates[i, DENSITY_RATE]) * step > allowed:
         step, cause = allowed / abs(rates[i, DENSITY_RATE]), _DENSITY
-    allowed = o.derivative_factor * (abs(p.energy[i]) + _SMALL_ENERGY * sound_speed * sound_speed)
+    # Cold gas has no speed of its own, and a shock may heat it without limit.
+    signal = sound_speed if m.sound_speed else np.inf
+    allowed = o.derivative_factor * (abs(p.energy[i]) + _SMALL_ENERGY * signal * signal)
     if abs(rates[i, ENERGY_RATE]) * step > allowed:
         step, cause = allowed / abs(rates[i, ENERGY_RATE]), _ENERGY
     squared = second_invariant(symmetric_at(rates, i, STRESS_RATE))

@@ -13,7 +13,7 @@ import numpy as np
 import hpcsph
 from benchmarks import opensph
 from hpcsph.arrays import Array
-from hpcsph.bodies.packings import Lattice
+from hpcsph.bodies.packings import make_packing
 from hpcsph.compiled.threads import Threads
 from hpcsph.config.settings import GravitySettings
 from hpcsph.gravity.solver import Gravity
@@ -72,7 +72,7 @@ def take_turn(
         rows[f"hydro step, {precision}"].append((ours, theirs))
         print(f"  {precision}: " + ", ".join(f"{part} {x:.0%}" for part, x in shares.items()))
     if not peer:
-        position = Lattice("hcp", particles).points(0, particles)
+        position = make_packing("hcp", particles).points(0, particles)
         ball = Ball(position, np.full(particles, 1.3), np.ones(particles))
         title = f"gravity at 0.5, error {ball.error(ball.field(0.5)):.1e}"
         rows[title].append((ball.seconds(0.5), np.nan))

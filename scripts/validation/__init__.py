@@ -1,1 +1,13 @@
 """What scripts/validate runs."""
+
+from validation import asteroids, gases, solids, waves
+
+PROBLEMS = {
+    problem.__name__.replace("_", "-"): problem
+    for problem in (
+        gases.sod, gases.sedov, gases.kelvin_helmholtz,
+        waves.hugoniot, waves.piston, waves.elastic_waves,
+        solids.rings, solids.rod, solids.cliff, solids.basalt_sphere,
+        asteroids.conserving, asteroids.frames, asteroids.settled, asteroids.family,
+    )
+}  # fmt: skip

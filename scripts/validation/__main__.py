@@ -5,12 +5,8 @@ import sys
 import time
 from pathlib import Path
 
-from validation import asteroids
+from validation import PROBLEMS
 from validation.bench import Bench
-
-PROBLEMS = {
-    problem.__name__.replace("_", "-"): problem for problem in (asteroids.family, asteroids.settled)
-}
 
 
 def main() -> int:

@@ -16,6 +16,7 @@ import hpcsph
 from hpcsph.arrays import Array
 from hpcsph.cli.commands import EXAMPLES
 from hpcsph.io.snapshot import Snapshot, list_snapshots
+from hpcsph.parallel.communicator import Communicator
 from hpcsph.simulation.folder import OutputFolder
 
 
@@ -47,10 +48,18 @@ class Bench:
     folder: Path
     ranks: int
     resume: bool = False
+    # The tests run small versions, on the ranks that they are running on themselves.
+    test_ranks: Communicator | None = None
     misses: list[str] = field(default_factory=list)
+
+    def pick(self, full: Any, small: Any) -> Any:
+        return small if self.test_ranks else full
 
     def run(self, example: str, label: str, changes: Mapping[str, Any] | None = None) -> Run:
         output = self.folder / label
+        if self.test_ranks:
+            hpcsph.run(EXAMPLES / f"{example}.ini", changes, output=output, quiet=True)
+            return Run(output)
         launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(self.ranks)]
         command = [*(launcher if self.ranks > 1 else []), sys.executable, "-m", "hpcsph", "run"]
         command += [str(EXAMPLES / f"{example}.ini"), "--output", str(output)]
@@ -66,11 +75,14 @@ class Bench:
         bounds = f" (wanted {low:.4g} to {high:.4g})" * (math.isfinite(low) or math.isfinite(high))
         print(f"  {'ok  ' if within else 'MISS'} {what}: {value:.4g}{bounds}", flush=True)
         if not within:
-            self.misses.append(what)
+            self.misses.append(f"{what}: {value:.4g}{bounds}")
 
-    def figure(self, columns: int = 1, rows: int = 1, height: float = 3.3) -> tuple[Figure, Any]:
-        figure = Figure(figsize=(4.0 * columns, height * rows), layout="constrained")
+    def figure(
+        self, columns: int = 1, rows: int = 1, height: float = 3.3, width: float = 4.0
+    ) -> tuple[Figure, Any]:
+        figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
         return figure, figure.subplots(rows, columns)
 
     def save(self, figure: Figure) -> None:
-        figure.savefig(self.folder.with_suffix(".png"), dpi=80)
+        if not self.test_ranks or self.test_ranks.is_root:
+            figure.savefig(self.folder.with_suffix(".png"), dpi=80)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hpcsph.analysis.binding import bound_rows, median_velocity
-from hpcsph.bodies.packings import Lattice
+from hpcsph.bodies.packings import make_packing
 from hpcsph.config.settings import GravitySettings
 from hpcsph.constants import G
 from hpcsph.gravity.solver import Gravity
@@ -14,7 +14,7 @@ pytestmark = pytest.mark.mpi
 
 def test_bound_mass_equals_a_plain_iteration(comm, threads):
     rng, count = np.random.default_rng(1), 501
-    position = 3 * Lattice("hcp", count).points(0, count)
+    position = 3 * make_packing("hcp", count).points(0, count)
     velocity = rng.normal(0, 4, (count, 3)) * rng.lognormal(0, 0.7, (count, 1)) + [1e3, 0, 0]
     velocity[:50] += 1e4
     fields = {"position": position, "velocity": velocity, "mass": 1 / G, "smoothing_length": 1}

@@ -18,12 +18,13 @@ START = changed(IMPACT, {"phase.impact": {"max_steps": 0}})
 def test_packings_fill_a_ball_evenly(kind, gap, count):
     packing = make_packing(kind, count, 1)
     points = packing.points(0, packing.count)
+    spacing = (count / packing.count) ** (1 / 3)
     assert count <= packing.count < count + 4 * count**0.5
     pieces = [packing.points(a, b) for a, b in [(0, 37), (37, 37), (37, packing.count)]]
     np.testing.assert_array_equal(np.concatenate(pieces), points)
     np.testing.assert_allclose(points.mean(axis=0), 0, atol=1e-12)
-    assert KDTree(points).query(points, 2)[0][:, 1].min() > gap
-    squared_radius = (0.75 * packing.count / np.pi) ** (2 / 3)
+    assert KDTree(points).query(points, 2)[0][:, 1].min() > gap * spacing
+    squared_radius = (0.75 * count / np.pi) ** (2 / 3)
     np.testing.assert_allclose((points**2).mean(axis=0), squared_radius / 5, rtol=2 / count**0.5)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import cumulative_simpson
 
-from hpcsph.bodies.packings import Lattice
+from hpcsph.bodies.packings import make_packing
 from hpcsph.compiled.threads import Threads
 from hpcsph.config.settings import GravitySettings
 from hpcsph.constants import G
@@ -30,7 +30,7 @@ def softened(distance, h):
 def problem(kind):
     rng = np.random.default_rng(1)
     if kind == "ball":
-        position = Lattice("hcp", 6000).points(0, 6000)
+        position = make_packing("hcp", 6000).points(0, 6000)
         mass, h = np.ones(6000), np.full(6000, 1.3)
     else:
         position, mass, h = (

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hpcsph.compiled.algebra import largest_eigenvalue, symmetric_at
+from hpcsph.compiled.algebra import eigenvalues, symmetric_at
 from hpcsph.jit import kernel
 from hpcsph.materials.catalog import CATALOG
 from hpcsph.materials.fracture import crack_growth, draw_flaws
 from hpcsph.materials.scaling import disruption_threshold
-from hpcsph.materials.states import compressed_state, pressure_and_sound_speed
+from hpcsph.materials.states import loaded_state, pressure_and_sound_speed
 from hpcsph.materials.strength import yielded_stress
 from hpcsph.materials.table import material_table
 
@@ -51,13 +51,17 @@ def test_cold_expansion_has_floors():
 
 def test_compressed_state_has_the_pressure_that_was_asked_for():
     wanted = np.array([0, 1e4, 1e8, 1e11])
-    found = state(*compressed_state(TABLE, np.zeros(4, np.int32), wanted))[0]
+    found = state(
+        *loaded_state(TABLE, np.zeros(4, np.int32), np.full(4, 2700.0), np.zeros(4), wanted)
+    )[0]
     np.testing.assert_allclose(found, wanted, rtol=1e-4, atol=1e-3)
 
 
 @kernel
 def yield_shear(table, shear, pressure, damage, energy):
-    return yielded_stress(table[0], (0.0, shear, 0.0, 0.0, 0.0, 0.0), pressure, damage, energy)[1]
+    return yielded_stress(
+        table.records[0], (0.0, shear, 0.0, 0.0, 0.0, 0.0), pressure, damage, energy, 0.0, 0.0
+    )[1]
 
 
 @pytest.mark.parametrize(
@@ -80,7 +84,7 @@ def test_yield_in_pure_shear(strength, pressure, damage, energy, limit):
 
 @kernel
 def top_eigenvalue(rows):
-    return largest_eigenvalue(symmetric_at(rows, 0, 0))
+    return eigenvalues(symmetric_at(rows, 0, 0))[0]
 
 
 def test_largest_principal_stress():
@@ -93,7 +97,9 @@ def test_largest_principal_stress():
 
 @kernel
 def growth_in_tension(table, tension):
-    return crack_growth(table[0], (1e-4, 8.0, 3.0), (0.0, 0.0, 0.0, 0.0, 0.0, 0.0), -tension, 0.0)
+    return crack_growth(
+        table.records[0], (1e-4, 8.0, 3.0), (0.0, 0.0, 0.0, 0.0, 0.0, 0.0), -tension, 0.0
+    )
 
 
 def test_cracks_grow_with_the_cube_root_of_the_active_flaws():
@@ -111,7 +117,7 @@ def test_flaws_are_distributed_as_if_dealt_out_one_by_one():
     dealt_strongest = strain[::-1][np.unique(owner[::-1], return_index=True)[1]]
     same = np.ones(count)
     weakest, number, exponent = draw_flaws(
-        1, np.arange(count), volume * same, count * same, TABLE, np.zeros(count, np.int32)
+        1, np.arange(count), volume * same, count * same, TABLE.records, np.zeros(count, np.int32)
     ).T
     strongest = weakest * number ** (1 / np.maximum(exponent, 1))
     assert stats.ks_2samp(weakest, dealt_weakest).pvalue > 0.01

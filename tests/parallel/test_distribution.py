@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hpcsph import InputError
-from hpcsph.bodies.packings import Lattice
+from hpcsph.bodies.packings import make_packing
 from hpcsph.parallel import communicator
 from hpcsph.parallel.bisection import assign_domains
 from hpcsph.parallel.routing import Grouping, Route
@@ -16,7 +16,9 @@ pytestmark = pytest.mark.mpi
 def test_domains_carry_equal_weight_wherever_the_particles_were(comm, domains, kind):
     rng = np.random.default_rng(1)
     position = (
-        lumpy_cloud(rng, 20000) if kind == "lumpy" else Lattice("cubic", 20000).points(0, 20000)
+        lumpy_cloud(rng, 20000)
+        if kind == "lumpy"
+        else make_packing("cubic", 20000).points(0, 20000)
     )
     position[7] = 1e13
     weights = rng.integers(1, 10, 20000)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hpcsph.bodies.packings import Lattice
+from hpcsph.bodies.packings import make_packing
 from hpcsph.materials.states import pressure_and_sound_speed
 from hpcsph.particles import Particles
 from hpcsph.sph.solver import SphSolver
@@ -16,7 +16,7 @@ FULL = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 def stirred_ball(size, count=500):
     """Two bodies of intact rock, partly rubble and partly molten."""
     rng = np.random.default_rng(1)
-    position = Lattice("hcp", count).points(0, count) + rng.normal(0, 0.07, (count, 3))
+    position = make_packing("hcp", count).points(0, count) + rng.normal(0, 0.07, (count, 3))
     stress = rng.normal(0, 3e5, (count, 6))
     stress[:, 5] = -stress[:, 0] - stress[:, 3]
     density, h = 2700 * rng.normal(1.0003, 3e-4, count), size * rng.uniform(1.2, 1.5, count)
@@ -76,7 +76,7 @@ def test_rates_equal_the_equations(comm, threads, precision, size, tolerance):
     solver.start()
     p = gathered_particles(comm, particles)
     found = np.split(p["rates"][:, :11], [3, 4, 5], axis=1)
-    for ours, plain in zip(found, plain_rates(p, solver.table), strict=True):
+    for ours, plain in zip(found, plain_rates(p, solver.materials), strict=True):
         np.testing.assert_allclose(ours, plain, rtol=0, atol=tolerance * np.abs(plain).max())
     work = p["mass"] * ((p["velocity"] - 3e3) * found[0]).sum(axis=1)
     assert abs(work.sum() + p["mass"] @ found[2][:, 0]) < tolerance * np.abs(work).sum()

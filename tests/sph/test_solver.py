@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial import KDTree
 
 from hpcsph.bodies.build import build_body
-from hpcsph.bodies.packings import Lattice
+from hpcsph.bodies.packings import make_packing
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.particles import concatenate
 from hpcsph.simulation.setup import prepare, read_parameters
@@ -116,7 +116,7 @@ def test_the_correction_tensor_keeps_a_body_turning(folder):
 
 def two_blocks(comm, folder, velocity, damage, density=2700.0):
     """The halves of a ball as two bodies; returns what is left of their relative velocity."""
-    position = Lattice("cubic", 600).points(0, 600)
+    position = make_packing("cubic", 600).points(0, 600)
     parameters = {"material.basalt": {"strength": "drucker-prager", "fracture": "none"}}
     for name, side in ("a", 1), ("b", -1):
         half = position[side * (position[:, 0] + 0.5) > 0]
@@ -147,7 +147,7 @@ def test_intact_bodies_do_not_weld_but_rubble_grips(comm, folder):
 @pytest.mark.mpi
 def test_lone_far_and_coincident_particles(comm, folder):
     rng = np.random.default_rng(1)
-    position = 1e3 * Lattice("hcp", 300).points(0, 300)
+    position = 1e3 * make_packing("hcp", 300).points(0, 300)
     velocity = 0.3 * position + rng.normal(0, 10, position.shape)
     position[0], position[1] = 1e16, position[2]
     path = write_table(comm, folder / "a.csv", position=position, velocity=velocity, mass=2.7e12)

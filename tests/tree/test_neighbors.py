@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hpcsph.bodies.packings import Lattice
+from hpcsph.bodies.packings import make_packing
 from hpcsph.compiled.threads import Threads
 from hpcsph.parallel.contacts import Contacts
 from hpcsph.parallel.migration import rebalance
@@ -56,7 +56,7 @@ def test_contacts_and_clusters_across_ranks(comm, threads, horizon):
 
 
 def test_the_tree_does_not_depend_on_the_order_of_its_points():
-    position = Lattice("cubic", 1000).points(0, 1000).round(-0)
+    position = make_packing("cubic", 1000).points(0, 1000).round(-0)
     position[:40] = 0
     ids, shuffle = np.arange(1000), np.random.default_rng(5).permutation(1000)
     first = build_tree(make_points(position, 1.0), ids, 8)

@@ -1,0 +1,87 @@
+"""Forces from outside: uniform gravity, the tide of a passing mass, and a rotating frame."""
+
+import math
+
+import numpy as np
+
+from hpcsph.arrays import Array
+from hpcsph.config.settings import SurroundingsSettings
+from hpcsph.constants import G
+
+
+def rotation_matrix(turn: Array) -> Array:
+    """About the vector's direction, by its length (Rodrigues)."""
+    angle, generator = float(np.linalg.norm(turn)), np.cross(np.eye(3), turn)
+    first, second = np.sinc(angle / math.pi), 0.5 * np.sinc(angle / (2 * math.pi)) ** 2
+    return np.eye(3) + first * generator + second * generator @ generator
+
+
+def _stumpff(z: float) -> tuple[float, float]:
+    if abs(z) < 1e-3:
+        return 1 / 2 - z / 24 + z * z / 720, 1 / 6 - z / 120 + z * z / 5040
+    root = math.sqrt(abs(z))
+    cos, sin = (math.cos(root), math.sin(root)) if z > 0 else (math.cosh(root), math.sinh(root))
+    return (1 - cos) / z, (root - sin) / (z * root)
+
+
+def kepler_position(attraction: float, position: Array, velocity: Array, time: float) -> Array:
+    """On any conic, by the universal variable."""
+    from scipy.optimize import brentq
+
+    distance, root = float(np.linalg.norm(position)), math.sqrt(attraction)
+    alpha, outward = 2 / distance - velocity @ velocity / attraction, position @ velocity / root
+
+    def lateness(x: float) -> float:
+        c, s = _stumpff(alpha * x * x)
+        return float(
+            outward * x * x * c + (1 - alpha * distance) * x**3 * s + distance * x - root * time
+        )
+
+    reach = 1e-2 * min(
+        math.sqrt(distance), root * distance / (distance * math.hypot(*velocity) + 1e-300)
+    )
+    while lateness(reach) < 0:
+        reach *= 2
+    x = brentq(lateness, 0, reach, xtol=1e-15 * reach)
+    c, s = _stumpff(alpha * x * x)
+    return (1 - x * x / distance * c) * position + (time - x**3 / root * s) * velocity
+
+
+class Surroundings:
+    """The origin falls freely toward the outside mass, so only its tide is felt."""
+
+    def __init__(self, settings: SurroundingsSettings, in_frame: bool = False) -> None:
+        self._settings = settings
+        self._uniform = np.array(settings.uniform_gravity)
+        self.frame_spin = np.array(settings.frame_spin) * in_frame
+        self.rotates = bool(self.frame_spin.any())
+        self.acts = self.rotates or bool(self._uniform.any()) or settings.tidal_mass is not None
+
+    def _outside_mass(self, time: float) -> tuple[float, Array]:
+        settings = self._settings
+        attraction = G * (settings.tidal_mass or 0.0)
+        start = np.array(settings.tidal_position), np.array(settings.tidal_velocity)
+        place = kepler_position(attraction, *start, time)
+        return attraction, rotation_matrix(-time * self.frame_spin) @ place
+
+    def acceleration(self, position: Array, velocity: Array, time: float) -> Array:
+        total = np.tile(self._uniform, (len(position), 1))
+        if self.rotates:
+            turning = np.cross(np.eye(3), self.frame_spin).T  # x @ turning = Ω × x
+            total -= (2 * velocity + position @ turning) @ turning
+        if self._settings.tidal_mass:
+            attraction, place = self._outside_mass(time)
+            offset = place - position
+            total += attraction * offset * np.einsum("ij,ij->i", offset, offset)[:, None] ** -1.5
+            total -= attraction * place / np.linalg.norm(place) ** 3
+        return total
+
+    def potential(self, position: Array, time: float) -> Array:
+        """Of the real forces."""
+        total = -position @ self._uniform
+        if self._settings.tidal_mass:
+            attraction, place = self._outside_mass(time)
+            distance = np.linalg.norm(place)
+            direct = 1 / np.linalg.norm(place - position, axis=1) - 1 / distance
+            total -= attraction * (direct - position @ place / distance**3)
+        return np.asarray(total)

@@ -1,0 +1,154 @@
+"""From the particles' state to its time derivatives."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hpcsph.arrays import Array
+from hpcsph.compiled.threads import Threads
+from hpcsph.config.parameters import Physics
+from hpcsph.config.settings import SphSettings
+from hpcsph.materials.response import response_of
+from hpcsph.materials.table import material_table
+from hpcsph.parallel.communicator import Communicator
+from hpcsph.particles import Particles
+from hpcsph.sph.extras import adapt_viscosity, advance_vibration, write_extras
+from hpcsph.sph.groups import make_scratch
+from hpcsph.sph.neighborhood import Neighborhood
+from hpcsph.sph.options import make_options, make_terms
+from hpcsph.sph.pairs import sum_pairs
+from hpcsph.sph.rows import LAG, evaluate_materials
+from hpcsph.sph.summation import sum_density, write_points
+from hpcsph.sph.variants import sum_pairs_with_options
+from hpcsph.timing import Stopwatch
+from hpcsph.tree.kdtree import REACH, VELOCITY
+
+_VIBRATION_FIELDS = ("vibration", "vibration_inflow", "strain_rate", "pressure_range")
+# Settings that the default pair loop knows only at their defaults.
+_VARIANT_KEYS = (
+    "kernel", "force", "continuity", "heating", "viscosity", "balsara", "adaptive_viscosity",
+    "conductivity", "artificial_stress", "density_diffusion",
+)  # fmt: skip
+_SUMMATION_ROUNDS, _SUMMATION_TOLERANCE = 30, 1e-3
+
+
+class Evaluator:
+    def __init__(
+        self,
+        comm: Communicator,
+        threads: Threads,
+        particles: Particles,
+        physics: Physics,
+        dimensions: int,
+        fracture: bool,
+    ) -> None:
+        self._comm, self._threads, self._particles = comm, threads, particles
+        self._settings = settings = physics.sph
+        self.materials = material_table(physics.materials.values())
+        self._enable_fields()
+        p, sound = particles, response_of(particles, self.materials)[1]
+        speeds = np.concatenate([sound, np.abs(p["velocity"]).ravel()])
+        scales = p["initial_smoothing_length"], speeds, p["initial_density"]
+        length, speed, density = comm.max([np.nanmax(x, initial=1e-30) for x in scales])
+        self.options = make_options(settings, dimensions, (length, speed, density), fracture)
+        self.terms = make_terms(settings, dimensions)
+        self.has_options = (
+            any(getattr(settings, key) != getattr(SphSettings, key) for key in _VARIANT_KEYS)
+            or dimensions < 3
+            or particles.has("vibration")
+            or bool(self.materials.records["viscosity"].any())
+        )
+        self.stopwatch = Stopwatch()
+
+    def _enable_fields(self) -> None:
+        p, settings, records = self._particles, self._settings, self.materials.records
+        p.switch("balsara", settings.balsara, 1.0)
+        p.switch("viscosity_alpha", settings.adaptive_viscosity, settings.viscosity_alpha)
+        p.switch("density_slope", settings.density_diffusion > 0)
+        shakes = bool(records["vibration_decay_time"].any())
+        missing = {name for name in _VIBRATION_FIELDS if shakes and not p.has(name)}
+        for name in _VIBRATION_FIELDS:
+            p.switch(name, shakes)
+        pressure, sound, _ = response_of(p, self.materials)
+        if "pressure_range" in missing:
+            p["pressure_range"] = pressure[:, None]
+        if "vibration" in missing:
+            shaking = self.materials.of("vibration_pressure", p["material"])
+            p["vibration"] = 0.5 * (shaking / (p["density"] * np.maximum(sound, 1e-30))) ** 2
+
+    def _over_groups(self, near: Neighborhood, work: Callable[[int, int, Any], None]) -> None:
+        def with_scratch(begin: int, end: int) -> None:
+            work(begin, end, make_scratch(near.rows, near.longest_list))
+
+        self._threads.map(with_scratch, len(near.lists.first) - 1)
+
+    def _sum_pairs(self, near: Neighborhood, rates: Array, only_heating: bool = False) -> None:
+        shared = (near.lists, near.rows, self._particles.arrays(), self.materials, self.options)
+
+        def work(begin: int, end: int, scratch: Any) -> None:
+            if self.has_options:
+                sum_pairs_with_options(
+                    begin, end, *shared, self.terms, scratch, rates, only_heating
+                )
+            else:
+                sum_pairs(begin, end, *shared, scratch, rates)
+
+        with self.stopwatch("ghosts"):
+            near.refresh_ghosts()
+        with self.stopwatch("pair sums"):
+            self._over_groups(near, work)
+
+    def evaluate(self, near: Neighborhood, rates: Array) -> None:
+        count, shared = len(rates), (self._particles.arrays(), self.materials, self.options)
+        with self.stopwatch("materials"):
+            self._threads.map(evaluate_materials, count, *shared, near.rows, rates)
+            if self.has_options:
+                self._threads.map(write_extras, count, *shared, self.terms, near.rows)
+        self._sum_pairs(near, rates)
+
+    def evaluate_work(self, near: Neighborhood, rates: Array) -> None:
+        """The heating by the last evaluation's forces, at the velocities that there are now."""
+        velocity = self._particles["velocity"] / self.options.speed_unit
+        own = near.rows.points[: len(velocity), VELOCITY:REACH]
+        near.rows.extra[: len(velocity), LAG : LAG + 3] = own - velocity
+        own[...] = velocity
+        self._sum_pairs(near, rates, only_heating=True)
+
+    def _sum_density_once(self, near: Neighborhood, corrected: bool) -> None:
+        p, o = self._particles, self.options
+
+        def work(begin: int, end: int, scratch: Any) -> None:
+            sum_density(
+                begin, end, near.lists, near.rows, o, self.terms, scratch, corrected, p["density"]
+            )
+
+        self._threads.map(write_points, len(p), p.arrays(), o, near.rows)
+        near.refresh_ghosts()
+        self._over_groups(near, work)
+
+    def sum_density(self, valid_neighborhood: Callable[[], Neighborhood]) -> None:
+        """Iterates the density and h together (T 2.24), until h changes by less than 0.1%."""
+        p, o = self._particles, self.options
+        for _ in range(_SUMMATION_ROUNDS):
+            near = valid_neighborhood()
+            with self.stopwatch("density sums"):
+                for corrections in range(1 + self._settings.surface_correction):
+                    self._sum_density_once(near, corrections > 0)
+            if not o.adaptive:
+                return
+            growth = (p["initial_density"] / p["density"]) ** (1 / o.dimensions)
+            h = p["initial_smoothing_length"] * np.minimum(growth, o.smoothing_ceiling)
+            if self._comm.max(np.abs(h / p.size - 1).max(initial=0)) < _SUMMATION_TOLERANCE:
+                return
+            p["smoothing_length"] = h
+        valid_neighborhood()
+
+    def advance_slow_fields(self, near: Neighborhood, dt: float) -> None:
+        p = self._particles
+        if p.has("viscosity_alpha"):
+            self._threads.map(
+                adapt_viscosity, len(p), p.arrays(), self.options, self.terms, near.rows, dt
+            )
+        if p.has("vibration"):
+            self._threads.map(advance_vibration, len(p), p.arrays(), self.materials, dt)

@@ -1,0 +1,31 @@
+"""Moves SPH particles between frames of reference."""
+
+import numpy as np
+
+from hpcsph.arrays import Array
+from hpcsph.gravity.surroundings import rotation_matrix
+from hpcsph.particles import Particles
+
+_UPPER = np.triu_indices(3)
+_FULL = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
+
+
+def turn(p: Particles, angle: Array, center: Array | float = 0.0) -> None:
+    """Only the state turns. Derivatives must be evaluated anew."""
+    if not angle.any():
+        return
+    matrix = rotation_matrix(angle)
+    p["position"] = (p["position"] - center) @ matrix.T + center
+    p["velocity"] = p["velocity"] @ matrix.T
+    p["stress"] = (matrix @ p["stress"][:, _FULL] @ matrix.T)[:, _UPPER[0], _UPPER[1]]
+
+
+def enter_rotating_frame(p: Particles, spin: Array, time: float) -> None:
+    """The frame's axes are the inertial ones at time 0."""
+    turn(p, -time * spin)
+    p["velocity"] -= np.cross(spin, p["position"])
+
+
+def leave_rotating_frame(p: Particles, spin: Array, time: float) -> None:
+    p["velocity"] += np.cross(spin, p["position"])
+    turn(p, time * spin)

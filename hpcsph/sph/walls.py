@@ -1,0 +1,83 @@
+"""What boundaries do to the particles themselves, and to the rows of their images."""
+
+import numpy as np
+
+from hpcsph.arrays import Array
+from hpcsph.config.settings import BoundarySettings
+from hpcsph.errors import SimulationError
+from hpcsph.parallel.ghosts import GhostPlan
+from hpcsph.parallel.images import images_of
+from hpcsph.particles import ACCELERATION, STRESS_RATE, Particles
+from hpcsph.sph import rows as r
+from hpcsph.tree.kdtree import POINT_COLUMNS, POSITION, REACH, VELOCITY
+
+_ROW, _COLUMN = np.triu_indices(3)
+
+
+class Walls:
+    def __init__(self, settings: BoundarySettings) -> None:
+        self.images = images_of(settings)
+        self._low, self._high = (
+            np.array(settings.low or [0] * 3),
+            np.array(settings.high or [0] * 3),
+        )
+        self._sides = [
+            (axis, kind, (self._low, self._high)[side][axis], 1 - 2 * side)
+            for axis, kinds in enumerate(settings.sides)
+            for side, kind in enumerate(kinds)
+            if kind != "open"
+        ]
+        self.exist = bool(self._sides)
+        self.is_periodic = any(kind == "periodic" for _, kind, _, _ in self._sides)
+
+    def bring_back(self, p: Particles, slack: Array | float) -> None:
+        """Swaps a particle that has left for its image. A periodic side allows some slack."""
+        for axis, kind, wall, inward in self._sides:
+            x, period = p["position"][:, axis], self._high[axis] - self._low[axis]
+            if kind == "periodic":
+                out = inward * (x - wall) < -slack
+                x[out] = self._low[axis] + (x[out] - self._low[axis]) % period
+            elif kind != "frozen" and (out := inward * (x - wall) < 0).any():
+                x[out] = 2 * wall - x[out]
+                p["velocity"][out, axis] *= -1
+                p["rates"][out, ACCELERATION + axis] *= -1
+                if kind == "mirror":
+                    signs = np.where((axis == _ROW) != (axis == _COLUMN), -1.0, 1.0)
+                    p["stress"][out] *= signs
+                    p["rates"][out, STRESS_RATE : STRESS_RATE + 6] *= signs
+
+    def freeze(self, p: Particles, support: float, rates: Array) -> None:
+        """Holds all particles still whose kernels reach a frozen side (thesis 2.10.2)."""
+        for axis, kind, wall, inward in self._sides:
+            if kind == "frozen":
+                held = inward * (p["position"][:, axis] - wall) < support * p.size
+                rates[held] = p["rates"][held] = p["velocity"][held] = p["gravity"][held] = 0.0
+
+    def check_period(self, reach: float) -> None:
+        for axis, kind, _, _ in self._sides:
+            if kind == "periodic" and self._high[axis] - self._low[axis] < 3 * reach:
+                raise SimulationError(
+                    f"The periodic box is narrower in {'xyz'[axis]} than the kernels, which need "
+                    f"{3 * reach:.3g} m. Widen it, or use more particles."
+                )
+
+
+class ImageRows:
+    """Turns the rows that ghosts receive into those of their images."""
+
+    def __init__(self, ghosts: GhostPlan, length_unit: float) -> None:
+        chosen = ghosts.image[ghosts.imaged - ghosts.owned]
+        flip, shift, moving, stress = (column[chosen] for column in ghosts.images)
+        self._rows, self._shift = ghosts.imaged, shift / length_unit
+        self._point_signs = np.hstack([flip, moving])
+        self._traction_signs = (stress[:, :, None] * stress[:, None, :]).reshape(-1, 9)
+        self._extra_signs = np.hstack([moving, flip, stress[:, _ROW] * stress[:, _COLUMN]])
+
+    def apply(self, rows: r.Rows) -> None:
+        if len(self._rows):
+            rows.points[self._rows, POSITION:REACH] *= self._point_signs
+            rows.points[self._rows, POSITION:VELOCITY] += self._shift
+            at = POINT_COLUMNS * 8 // rows.state.itemsize + r.TRACTION
+            rows.state[self._rows, at : at + 9] *= self._traction_signs
+            if len(rows.extra):
+                rows.extra[self._rows, r.LAG :] *= self._extra_signs

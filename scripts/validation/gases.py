@@ -1,0 +1,125 @@
+"""Shocks and shear in an ideal gas."""
+
+import numpy as np
+
+from hpcsph.io.snapshot import Snapshot
+from validation import exact
+from validation.bench import Bench
+
+
+def sod(bench: Bench) -> None:
+    """The shock tube against its exact solution."""
+    figure, (profile, convergence) = bench.figure(2)
+    errors = {}
+    for count in bench.pick((100, 200, 400, 800, 1600), (100, 400)):
+        right = round(count / 9)
+        sizes = {"body.left.particles": count - right, "body.right.particles": right}
+        end = bench.run("sod", str(count), sizes).last
+        x, volume = end.position[:, 0], end.mass / end.density
+        expected = exact.sod_density(x / end.time)
+        errors[count] = float(volume @ abs(end.density - expected) / (volume @ expected))
+        bench.expect(
+            f"L1 error of density, {count} particles", errors[count], 0, 0.02 if count >= 400 else 1
+        )
+        if count == 400:
+            profile.plot(x, end.density, ".", markersize=3, label="400 particles")
+    bench.expect(
+        "largest ratio of successive errors",
+        np.exp(np.diff(np.log([*errors.values()]))).max(),
+        0,
+        0.8,
+    )
+    x = np.linspace(-0.5, 0.5, 2000)
+    profile.plot(x, exact.sod_density(x / 0.2), "k", linewidth=0.8, label="exact")
+    profile.set(xlabel="x", ylabel="density")
+    profile.legend()
+    convergence.loglog(list(errors), list(errors.values()), "o-")
+    convergence.set(xlabel="particles", ylabel="L1 error of density")
+    bench.save(figure)
+
+
+def _shock_radius(end: Snapshot) -> float:
+    """Where the density is halfway up the front, by the median of thin shells."""
+    radius = np.linalg.norm(end.position, axis=1)
+    shells = np.array_split(np.argsort(radius), 150)
+    middle, density = (np.array([np.median(v[s]) for s in shells]) for v in (radius, end.density))
+    half = (density.max() + 1) / 2
+    last = np.flatnonzero(density > half)[-1]
+    return float(np.interp(half, density[[last + 1, last]], middle[[last + 1, last]]))
+
+
+def sedov(bench: Bench) -> None:
+    """Blast waves in two and three dimensions against the similarity solution."""
+    figure, panels = bench.figure(2)
+    in_space = {
+        "run.dimensions": 3, "body.gas.size": "1,1,1", "boundaries.low": "-0.5,-0.5,-0.5",
+        "boundaries.high": "0.5,0.5,0.5", "boundaries.z": "periodic", "phase.blast.duration": 0.07,
+        "body.gas.particles": bench.pick(1.5e5, 20000),
+    }  # fmt: skip
+    in_plane = {"body.gas.particles": bench.pick(4e4, 2500)}
+    for dimensions, changes, axes in zip((2, 3), (in_plane, in_space), panels, strict=True):
+        end = bench.run("sedov", f"{dimensions}d", changes).last
+        alpha, x, density = exact.sedov_profile(dimensions)
+        expected, allowed = (end.time**2 / alpha) ** (1 / (dimensions + 2)), bench.pick(0.03, 0.08)
+        bench.expect(f"{dimensions}-D: alpha of the solution", alpha)
+        bench.expect(
+            f"{dimensions}-D: error of the radius",
+            _shock_radius(end) / expected - 1,
+            -allowed,
+            allowed,
+        )
+        axes.plot(np.linalg.norm(end.position, axis=1), end.density, ",", alpha=0.3)
+        axes.plot([0.7, expected, *(expected * x)], [1, 1, *density], "k", linewidth=0.8)
+        axes.set(
+            xlim=(0, 0.55),
+            xlabel="r",
+            ylabel="density",
+            title=f"{dimensions}-D, {len(end)} particles",
+        )
+    bench.save(figure)
+
+
+def _wave_amplitude(snapshot: Snapshot, wavelength: float) -> float:
+    """Of the seeded mode in v_y, near the two interfaces."""
+    (x, y), k = snapshot.position[:, :2].T, 2 * np.pi / wavelength
+    modes = []
+    for distance in abs(y), 0.5 - abs(y):
+        weight = snapshot.mass / snapshot.density * np.exp(-k * distance)
+        modes.append(2 * abs(weight * snapshot.velocity[:, 1] @ np.exp(1j * k * x)) / weight.sum())
+    return float(np.mean(modes))
+
+
+def kelvin_helmholtz(bench: Bench) -> None:
+    """A shear layer rolls up with conductivity, and much less without."""
+    figure, (*pictures, growth) = bench.figure(3, height=3.7)
+    wavelength, peaks = bench.pick(0.25, 0.5), {}
+    shared = {f"body.{name}.wavelength": wavelength for name in ("heavy", "light")}
+    shared |= {
+        "body.heavy.particles": bench.pick(2e4, 2000),
+        "phase.shear.duration": bench.pick(1.2, 1.8),
+    }
+    for conductivity, axes in zip(("pressure", "none"), pictures, strict=True):
+        snapshots = bench.run(
+            "kelvin-helmholtz", conductivity, shared | {"sph.conductivity": conductivity}
+        ).snapshots()
+        amplitude, end = [_wave_amplitude(s, wavelength) for s in snapshots], snapshots[-1]
+        peaks[conductivity] = max(amplitude) / amplitude[0]
+        bench.expect(
+            f"growth, conductivity {conductivity}",
+            peaks[conductivity],
+            3 * (conductivity != "none"),
+        )
+        growth.semilogy(
+            [s.time for s in snapshots], amplitude, label=f"conductivity = {conductivity}"
+        )
+        axes.scatter(*end.position[:, :2].T, c=end.body, s=1.5, linewidths=0, cmap="coolwarm")
+        axes.set(xlabel="x", ylabel="y", aspect="equal", title=f"conductivity = {conductivity}")
+    bench.expect(
+        "growth without over growth with",
+        peaks["none"] / peaks["pressure"],
+        0,
+        bench.pick(0.5, 0.7),
+    )
+    growth.set(xlabel="time", ylabel="amplitude of the seeded mode")
+    growth.legend()
+    bench.save(figure)

@@ -1,0 +1,17 @@
+import pytest
+
+from validation import PROBLEMS
+from validation.bench import Bench
+
+# These have no small version here; tests/sph/test_solver.py covers them.
+FULL_SIZE_ONLY = ("settled", "family")
+
+
+@pytest.mark.mpi(min_size=2)
+@pytest.mark.parametrize("name", [name for name in PROBLEMS if name not in FULL_SIZE_ONLY])
+def test_a_small_version_meets_its_reference(comm, folder, name):
+    if comm.size > 2:
+        pytest.skip("Two ranks are enough for these longer runs.")
+    bench = Bench(folder / name, comm.size, test_ranks=comm)
+    PROBLEMS[name](bench)
+    assert not bench.misses
