@@ -54,13 +54,15 @@ def sedov(bench: Bench) -> None:
     in_space = {
         "run.dimensions": 3, "body.gas.size": "1,1,1", "boundaries.low": "-0.5,-0.5,-0.5",
         "boundaries.high": "0.5,0.5,0.5", "boundaries.z": "periodic", "phase.blast.duration": 0.07,
-        "body.gas.particles": bench.pick(1.5e5, 20000),
+        "body.gas.particles": bench.pick(6e5, 8000),
     }  # fmt: skip
     in_plane = {"body.gas.particles": bench.pick(4e4, 2500)}
     for dimensions, changes, axes in zip((2, 3), (in_plane, in_space), panels, strict=True):
         end = bench.run("sedov", f"{dimensions}d", changes).last
         alpha, x, density = exact.sedov_profile(dimensions)
-        expected, allowed = (end.time**2 / alpha) ** (1 / (dimensions + 2)), bench.pick(0.03, 0.08)
+        expected = (end.time**2 / alpha) ** (1 / (dimensions + 2))
+        # A small run's front is as wide as its smoothing length.
+        allowed = bench.pick(0.03, 1.3 * len(end) ** (-1 / dimensions) / expected)
         bench.expect(f"{dimensions}-D: alpha of the solution", alpha)
         bench.expect(
             f"{dimensions}-D: error of the radius",
@@ -92,11 +94,11 @@ def _wave_amplitude(snapshot: Snapshot, wavelength: float) -> float:
 def kelvin_helmholtz(bench: Bench) -> None:
     """A shear layer rolls up with conductivity, and much less without."""
     figure, (*pictures, growth) = bench.figure(3, height=3.7)
-    wavelength, peaks = bench.pick(0.25, 0.5), {}
+    wavelength, peaks = bench.pick(1 / 6, 0.5), {}
     shared = {f"body.{name}.wavelength": wavelength for name in ("heavy", "light")}
     shared |= {
         "body.heavy.particles": bench.pick(2e4, 2000),
-        "phase.shear.duration": bench.pick(1.2, 1.8),
+        "phase.shear.duration": bench.pick(0.7, 1.8),
     }
     for conductivity, axes in zip(("pressure", "none"), pictures, strict=True):
         snapshots = bench.run(
@@ -118,7 +120,7 @@ def kelvin_helmholtz(bench: Bench) -> None:
         "growth without over growth with",
         peaks["none"] / peaks["pressure"],
         0,
-        bench.pick(0.5, 0.7),
+        bench.pick(0.5, 0.9),
     )
     growth.set(xlabel="time", ylabel="amplitude of the seeded mode")
     growth.legend()

@@ -116,11 +116,12 @@ def test_viscosities_damp_sound_as_they_should(folder):
 
 def shear_layer(folder, material, **sph):
     """The decay rate of a shear wave between no-slip walls."""
-    body = {"shape": "box", "size": "1, 0.25", "material": "gas", "particles": 600, "pressure": 0.6}
+    body = {"shape": "box", "size": "1, 0.25", "material": "gas", "particles": 600}
     parameters = {
         "run": {"dimensions": 2},
         "body.gas": body | {"packing": "cubic", "wave_velocity": (0, 0.01, 0), "wavelength": 1},
-        "material.gas": material,
+        # A liquid without pressure, whose lattice then has no stiffness of its own.
+        "material.gas": {"eos": "linear", "bulk_modulus": 1} | material,
         "sph": {"viscosity_beta": 0} | sph,
         "gravity": {"method": "none"},
         "boundaries": {
