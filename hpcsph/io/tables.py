@@ -18,6 +18,8 @@ OPTIONAL = ("radius", "id", "density", "energy", "smoothing_length", "damage")
 _POSITIVE = ("mass", "radius", "density", "smoothing_length")
 _HEADER_WITHIN = 50  # Lines, to allow for a title or comments above it.
 _BATCH = 50_000
+# A spreadsheet's #N/A, #DIV/0! or ##### starts a broken row, and not a comment.
+_CELL_ERROR = re.compile(r'#(N/A|[^\s,;#]+[!?]|#+(?="?[,;\t]))')
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,8 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 def _data_lines(path: Path, header_line: int) -> Iterator[tuple[int, str]]:
     for number, line in _lines(path):
-        if number > header_line and line.strip(' \t,;|"')[:1] not in ("", "#"):
+        text = line.strip(' \t,;|"')
+        if number > header_line and text and (text[0] != "#" or _CELL_ERROR.match(text)):
             yield number, line
 
 

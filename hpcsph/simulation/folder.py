@@ -113,6 +113,14 @@ class OutputFolder:
     def write_parameters(self, parameters: Parameters) -> None:
         write_text(self.path / PARAMETERS, _BANNER + parameters.as_text())
 
+    def check_same_parameters(self, parameters: Parameters) -> None:
+        path = self.path / PARAMETERS
+        if not path.exists() or path.read_text("utf-8") != _BANNER + parameters.as_text():
+            raise InputError(
+                f"{self.path}: finished with other parameters, and has no checkpoint to go on "
+                "from. Use --overwrite, or another --output."
+            )
+
     def write_summary(self, summary: dict[str, Any]) -> None:
         write_text(self.path / SUMMARY, json.dumps(summary, indent=2, allow_nan=False) + "\n")
 

@@ -165,7 +165,9 @@ class _Run:
         else:
             earlier = comm.on_root(folder.read_summary)
             if resume and earlier.get("status") == "finished":
-                return earlier  # Its checkpoint was removed to save space.
+                # Its checkpoint was removed to save space.
+                comm.on_root(lambda: folder.check_same_parameters(parameters))
+                return earlier
             setup = prepare(comm, parameters, self._document)
             particles, progress = _make_bodies(comm, self.threads, setup)
             sets, lines = {"active": particles}, derived_values(setup)

@@ -11,6 +11,8 @@ from hpcsph.compiled.algebra import (
     scale,
     scale_symmetric,
     second_invariant,
+    symmetric_at,
+    trace,
     vector_at,
 )
 from hpcsph.jit import kernel
@@ -45,6 +47,8 @@ def write_extras(
             _, pressure, _, _, stress, share = respond(m, materials.grids, p, i)
             tension = positive_part(scale_symmetric(share, stress), -pressure)
             weight = -t.artificial_stress * o.density_unit * per_energy / p.density[i] ** 2
+            # It must keep up with the correction tensor, which strengthens the force at a surface.
+            weight *= max(trace(symmetric_at(p.correction, i, 0)) - 2.0, 1.0)
             put_symmetric(extra, i, r.ARTIFICIAL_STRESS, scale_symmetric(weight, tension))
 
 

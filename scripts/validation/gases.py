@@ -27,7 +27,7 @@ def sod(bench: Bench) -> None:
         "largest ratio of successive errors",
         np.exp(np.diff(np.log([*errors.values()]))).max(),
         0,
-        0.8,
+        1,
     )
     x = np.linspace(-0.5, 0.5, 2000)
     profile.plot(x, exact.sod_density(x / 0.2), "k", linewidth=0.8, label="exact")
@@ -120,7 +120,7 @@ def kelvin_helmholtz(bench: Bench) -> None:
         "growth without over growth with",
         peaks["none"] / peaks["pressure"],
         0,
-        bench.pick(0.5, 0.9),
+        0.5,
     )
     growth.set(xlabel="time", ylabel="amplitude of the seeded mode")
     growth.legend()

@@ -19,7 +19,7 @@ def _plane_shocks(
     for speed in speeds:
         changes = {
             "body.slab.velocity": f"{-speed},0,0",
-            "body.slab.particles": bench.pick(500, 250),
+            "body.slab.particles": bench.pick(1000, 250),
         }
         _, earlier, end = bench.run(example, str(speed), changes).snapshots()
         density, pressure, shock = solution(speed)

@@ -144,6 +144,14 @@ def test_results_are_protected(comm, folder):
     assert (folder / "notes.txt").read_text() == "mine"
 
 
+def test_a_finished_run_without_checkpoints_is_not_taken_for_another(comm, folder):
+    run(IMPACT, folder)
+    comm.on_root((folder / "checkpoint.hdf5").unlink)
+    assert run(IMPACT, folder, resume=True).status == "finished"
+    with pytest.raises(hpcsph.InputError, match="finished with other parameters"):
+        run(changed(IMPACT, impact={"angle": 10}), folder, resume=True)
+
+
 def test_a_users_parameter_file_is_never_replaced(comm, folder):
     comm.on_root(lambda: (folder / "params.ini").write_text("# mine\n"))
     with pytest.raises(hpcsph.InputError, match="was not written by a run"):
