@@ -26,13 +26,12 @@ def rings(bench: Bench) -> None:
         before, after = (s.position[np.argsort(s.id)] for s in (start, later[-1]))
         spacing = math.sqrt(start.mass[0] / 1010)
         i, j = KDTree(before).query_pairs(1.2 * spacing, output_type="ndarray").T
-        gap = np.linalg.norm(after[i] - after[j], axis=1).max() / spacing
-        # Beyond a kernel's support, two former neighbors no longer feel each other.
-        bench.expect(
-            f"stress {stress}: widest gap in spacings",
-            gap,
-            *((0, 2.6) if stress else (5, math.inf)),
-        )
+        # Beyond a kernel's support, two former neighbors no longer feel each other. A crack
+        # through the 1 cm wall parts at least one pair for each spacing.
+        parted = (np.linalg.norm(after[i] - after[j], axis=1) > 2.6 * spacing).sum()
+        through = 0.01 / spacing
+        limits = (0, through) if stress else (4 * through, math.inf)
+        bench.expect(f"stress {stress}: parted pairs of {len(i)}", parted, *limits)
         if stress:
             speeds = [s.velocity[s.body == 0, 0].mean() for s in (start, later[-1])]
             bench.expect(
