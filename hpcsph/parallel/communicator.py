@@ -195,6 +195,7 @@ class Communicator:
             sys.stdout.flush()
             sys.stderr.flush()
             self._comm.Abort(code)
+            os._exit(code)  # MPICH may return from Abort before its launcher ends this rank.
 
 
 def _write_alone(path: Path, blocks: Sequence[tuple[int, Array]]) -> None:
