@@ -11,12 +11,28 @@ from hpcsph.errors import InputError, SimulationError
 from hpcsph.version import VERSION
 
 if TYPE_CHECKING:  # Imported on use, so that `--help` is quick.
+    from matplotlib.figure import Figure
+
+    from hpcsph.analysis.files import Analysis
+    from hpcsph.arrays import Array
     from hpcsph.io.snapshot import Snapshot
     from hpcsph.simulation.launch import Result
     from hpcsph.simulation.setup import Source
 
 __version__ = VERSION
-__all__ = ["InputError", "SimulationError", "load", "run"]
+__all__ = [
+    "InputError",
+    "SimulationError",
+    "analyze",
+    "lineage",
+    "load",
+    "movie",
+    "plot",
+    "report",
+    "run",
+]
+
+AnyPath = str | PathLike[str]
 
 
 def run(
@@ -49,3 +65,79 @@ def load(path: str | PathLike[str]) -> Snapshot:
     from hpcsph.io.snapshot import read_snapshot, snapshot_path
 
     return read_snapshot(snapshot_path(Path(path)))
+
+
+def lineage(folder: AnyPath) -> dict[int, Array]:
+    """For each fragment of a finished run, by its id, the ids of the original particles in it.
+
+    Vapor is listed under −1.
+    """
+    import numpy as np
+
+    from hpcsph.io.lineage_file import FILE_NAME, read_lineage
+
+    particles, fragments = read_lineage(Path(folder) / FILE_NAME)
+    order = np.lexsort((particles, fragments))
+    ids, starts = np.unique(fragments[order], return_index=True)
+    return dict(zip(ids.tolist(), np.split(particles[order], starts[1:]), strict=True))
+
+
+def analyze(
+    path: AnyPath,
+    *,
+    method: str = "linked",
+    linking_length: float = 1.5,
+    fit_range: tuple[float, float] | None = None,
+    comm: Any = None,
+) -> Analysis:
+    """Fragments, shapes and distributions of a particle file, or of a run's last snapshot.
+
+    `method` is "linked" or "bound". All ranks of `comm` must call this; by default all ranks.
+    """
+    from hpcsph.analysis.files import analyze_file
+    from hpcsph.analysis.outcome import Options
+    from hpcsph.parallel.communicator import Communicator, world
+
+    ranks = world() if comm is None else Communicator(comm)
+    return analyze_file(ranks, Path(path), Options(method, linking_length, fit_range))
+
+
+def _plot_options(options: dict[str, Any]) -> Any:
+    from hpcsph.plotting.style import PlotOptions
+
+    observed = options.pop("observed", None)
+    return PlotOptions(observed=observed and Path(observed), **options)
+
+
+def plot(
+    path: AnyPath, kind: str = "outcome", output: AnyPath | None = None, **options: Any
+) -> Figure:
+    """A Matplotlib figure, which is saved if `output` is given.
+
+    The kinds and options are those of `hpcsph plot`, with lengths in meters.
+    """
+    from hpcsph.plotting.figures import make_figure
+    from hpcsph.plotting.style import save
+    from hpcsph.plotting.subject import Subject
+
+    figure = make_figure(kind, Subject(Path(path)), _plot_options(options))
+    if output is not None:
+        save(figure, Path(output))
+    return figure
+
+
+def movie(folder: AnyPath, output: AnyPath, **options: Any) -> None:
+    """Writes a run's snapshots as a .gif or .mp4, with the options of `plot` and `frames`."""
+    from hpcsph.plotting.movie import make_movie
+    from hpcsph.plotting.subject import Subject
+
+    make_movie(Subject(Path(folder)), _plot_options(options), Path(output))
+
+
+def report(folder: AnyPath, output: AnyPath | None = None, observed: AnyPath | None = None) -> Path:
+    """Writes one self-contained HTML page, by default report.html in the run's folder."""
+    from hpcsph.plotting.report import write_report
+
+    path = Path(folder) / "report.html" if output is None else Path(output)
+    write_report(Path(folder), path, None if observed is None else Path(observed))
+    return path

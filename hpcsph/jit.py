@@ -32,5 +32,6 @@ def helper(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-def allocating_helper(function: Function) -> Function:
-    return cast(Function, numba.njit(function, no_cpython_wrapper=True, _nrt=True, **_FLAGS))
+def subroutine(function: Function) -> Function:
+    """A helper that is too large to be copied into every caller."""
+    return cast(Function, numba.njit(function, no_cpython_wrapper=True, _nrt=False, **_FLAGS))

@@ -29,6 +29,7 @@ UNITS = {
 
 # Columns of the SPH field `rates`.
 ACCELERATION, DENSITY_RATE, ENERGY_RATE, STRESS_RATE, CRACK_RATE, RATE_COLUMNS = 0, 3, 4, 5, 11, 12
+MOST_BONDS = 12
 
 
 @dataclass(frozen=True)
@@ -109,9 +110,26 @@ SPHERE_FIELDS = (
     Field("spin", "rad/s", "Angular velocity", "Spins", (3,)),
     Field("aggregate", "", "Aggregate, or -1 for a free sphere", "AggregateIDs", dtype=np.int64),
     Field("members", "", "Number of original particles", "MemberCounts", dtype=np.int64),
+    Field("filling", "", "Its volume over that of the matter it stands for", "FillingFactors"),
+    Field("unrest", "m/s", "How fast collisions took it off its path in the last drift"),
+    Field(
+        "bonds",
+        "",
+        "Ids at the other end of its springs",
+        "",
+        (MOST_BONDS,),
+        np.int64,
+        optional=True,
+    ),
+    Field("bond_lengths", "m", "Their lengths at rest", shape=(MOST_BONDS,), optional=True),
 )
 
-FIELDS = {"sph": SPH_FIELDS, "spheres": SPHERE_FIELDS}
+LINEAGE_FIELDS = (
+    Field("id", "", "An original particle", dtype=np.int64),
+    Field("holder", "", "The particle or sphere that holds it now", dtype=np.int64),
+)
+
+FIELDS = {"sph": SPH_FIELDS, "spheres": SPHERE_FIELDS, "lineage": LINEAGE_FIELDS}
 
 
 def kept_fields(kind: str) -> list[Field]:
@@ -120,9 +138,7 @@ def kept_fields(kind: str) -> list[Field]:
 
 # How kernels see the particles: a named tuple of the kept fields.
 SphArrays = Any
-SphereArrays = Any
 _SphTuple = namedtuple("_SphTuple", [f.name for f in kept_fields("sph")])  # type: ignore[misc]
-_SphereTuple = namedtuple("_SphereTuple", [f.name for f in kept_fields("spheres")])  # type: ignore[misc]
 
 _ABSENT: dict[str, Array] = {
     f.name: np.zeros((0, *f.shape), f.dtype) for f in SPH_FIELDS if f.optional
@@ -139,7 +155,8 @@ class Particles:
             for f in kept_fields(kind)
             if not f.optional
         }
-        for name, value in values.items():
+        defaults = {"aggregate": -1, "filling": 1.0} if kind == "spheres" else {}
+        for name, value in (defaults | values).items():
             self.switch(name, True)
             self[name] = value
 
@@ -156,10 +173,8 @@ class Particles:
         self._arrays[name][...] = value
 
     def arrays(self) -> Any:
-        """An optional field that is off is an empty array here."""
-        if self.kind == "sph":
-            return _SphTuple(**(_ABSENT | self._arrays))
-        return _SphereTuple(**self._arrays)
+        """Of SPH particles. An optional field that is off is an empty array here."""
+        return _SphTuple(**(_ABSENT | self._arrays))
 
     def has(self, name: str) -> bool:
         return name in self._arrays
@@ -169,8 +184,8 @@ class Particles:
         if not on:
             self._arrays.pop(name, None)
         elif name not in self._arrays:
-            blank = _ABSENT[name]
-            self._arrays[name] = np.full((len(self), *blank.shape[1:]), initial, blank.dtype)
+            field = next(field for field in FIELDS[self.kind] if field.name == name)
+            self._arrays[name] = np.full((len(self), *field.shape), initial, field.dtype)
 
     def swap(self, name: str, array: Array) -> Array:
         """Puts in another array of the same layout, and returns the old one."""
@@ -238,4 +253,4 @@ def as_spheres(particles: Particles, density: Array) -> Particles:
     """A sphere of the same mass for each SPH particle."""
     radius = np.cbrt(0.75 * particles["mass"] / (np.pi * density))
     shared = {field.name: particles[field.name] for field in _COMMON}
-    return Particles("spheres", len(particles), radius=radius, aggregate=-1, members=1, **shared)
+    return Particles("spheres", len(particles), radius=radius, members=1, **shared)

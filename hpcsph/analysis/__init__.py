@@ -1,1 +1,1 @@
-"""Fragments and the largest remnant."""
+"""Fragments, their shapes and their distributions."""

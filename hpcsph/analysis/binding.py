@@ -1,17 +1,30 @@
 """The particles that gravity holds together."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
+from hpcsph.analysis.fragments import heaviest
+from hpcsph.analysis.linking import linked_labels
+from hpcsph.analysis.matter import Matter
 from hpcsph.arrays import Array
+from hpcsph.compiled.threads import Threads
+from hpcsph.config.settings import GravitySettings
 from hpcsph.constants import G
-from hpcsph.gravity.solver import Gravity
+from hpcsph.gravity.solver import SOLID, Gravity
 from hpcsph.parallel.bisection import weighted_quantiles
 from hpcsph.parallel.communicator import Communicator
+from hpcsph.parallel.motion import group_motion
+from hpcsph.parallel.routing import Grouping, look_up
 from hpcsph.particles import Particles
 
 _MASS_GRAINS = 2**40
+_HOSTS = 64  # How many of the heaviest groups may take in others.
+_INTACT = 0.5  # Damage.
+_GROUP = np.dtype(
+    [("id", np.int64), ("mass", float), ("position", float, 3), ("velocity", float, 3)]
+)
 
 
 def median_velocity(comm: Communicator, particles: Particles) -> Array:
@@ -25,12 +38,15 @@ def median_velocity(comm: Communicator, particles: Particles) -> Array:
     )
 
 
-def bound_rows(comm: Communicator, gravity: Gravity, particles: Particles) -> Array:
+def bound_rows(
+    comm: Communicator, gravity: Gravity, particles: Particles, frame: Array | None = None
+) -> Array:
     """Drops the particles with positive energy in the frame of the rest, until none is left.
 
-    The first frame is the median velocity, which fast ejecta do not pull away from the remnant.
+    The first frame is by default the median velocity, which fast ejecta do not pull away.
     """
-    rows, frame = np.arange(len(particles)), median_velocity(comm, particles)
+    rows = np.arange(len(particles))
+    frame = median_velocity(comm, particles) if frame is None else frame
     for attempt in itertools.count():
         mass, velocity = particles["mass"][rows], particles["velocity"][rows]
         potential = gravity.field(
@@ -44,3 +60,94 @@ def bound_rows(comm: Communicator, gravity: Gravity, particles: Particles) -> Ar
             break
         frame = comm.sum(mass[bound] @ velocity[bound]) / total
     return rows
+
+
+def _without_spin(
+    comm: Communicator, spheres: Particles, solid: Array
+) -> tuple[Particles, Array, Grouping]:
+    """A copy in which all with one label move alike; their rows, and their groups."""
+    s, rows = spheres.copy(), np.flatnonzero(solid >= 0)
+    groups = Grouping(comm, solid[rows])
+    s["velocity"][rows] = group_motion(groups, s, rows)["velocity"][groups.member_of]
+    return s, rows, groups
+
+
+def bound_mass(comm: Communicator, gravity: Gravity, particles: Particles) -> float:
+    if particles.kind == "spheres":
+        particles = _without_spin(comm, particles, particles["aggregate"])[0]
+    return float(comm.sum(particles["mass"][bound_rows(comm, gravity, particles)].sum()))
+
+
+def _main_body(
+    comm: Communicator, threads: Threads, matter: Matter, labels: Array, linked: Array
+) -> Array:
+    """A mask of the largest bound set. What strength holds together stays or goes as a whole."""
+    solid, gravity = (
+        matter.spheres["aggregate"],
+        Gravity(comm, threads, GravitySettings(order=2), SOLID),
+    )
+    if matter.is_sph:
+        intact = linked[linked["damage"] < _INTACT]
+        solid = look_up(comm, intact["label"], intact["label"], labels, solid)
+    s, rows, groups = _without_spin(comm, matter.spheres, solid)
+    found = bound_rows(comm, gravity, s)
+    top = heaviest(comm, linked)[0]
+    mass = comm.sum(s["mass"][found].sum())
+    if mass < 0.9 * top["mass"]:  # After a hit and run, the median may lie between two bodies.
+        other = bound_rows(comm, gravity, s, top["velocity"])
+        found = other if comm.sum(s["mass"][other].sum()) > mass else found
+    inside = np.zeros(len(s), np.bool_)
+    inside[found] = True
+    inside[rows] = groups.to_members(groups.sum(s["mass"][rows] * (inside[rows] - 0.5)) > 0)
+    return inside
+
+
+def _accrete(comm: Communicator, s: Particles, labels: Array) -> Array:
+    """Gives each group to the heavier one that binds it most, until none is bound to another."""
+    while True:
+        groups = Grouping(comm, labels)
+        motion = groups.from_local(group_motion(groups, s))
+        table = np.empty(len(motion), _GROUP)
+        for name in ("mass", "position", "velocity"):
+            table[name] = motion[name]
+        table["id"] = motion["label"]
+        hosts, deepest, new = (
+            heaviest(comm, table, _HOSTS),
+            np.zeros(len(table)),
+            table["id"].copy(),
+        )
+        lighter = np.ones(len(table), np.bool_)
+        for host in hosts:
+            lighter &= table["id"] != host["id"]
+            distance = np.linalg.norm(table["position"] - host["position"], axis=1) + 1e-100
+            energy = 0.5 * ((table["velocity"] - host["velocity"]) ** 2).sum(axis=1)
+            energy -= G * (table["mass"] + host["mass"]) / distance
+            better = lighter & (energy < deepest)
+            deepest[better], new[better] = energy[better], host["id"]
+        if not comm.any((deepest < 0).any()):
+            return labels
+        chosen = look_up(comm, table["id"], new, hosts["id"], hosts["id"])
+        for host, its_host in reversed(list(zip(hosts["id"], chosen, strict=True))):
+            new[new == host] = its_host
+        labels = groups.to_members(new)
+
+
+def bound_labels(
+    comm: Communicator,
+    threads: Threads,
+    matter: Matter,
+    labels: Array,
+    linked: Array,
+    length: float,
+) -> Array:
+    """Fragments by gravitational binding, given the linked ones.
+
+    The largest is found particle by particle. What is left is linked anew, and these groups are
+    joined where two are bound as point masses.
+    """
+    inside, s = _main_body(comm, threads, matter, labels, linked), matter.spheres
+    damage = None if matter.damage is None else matter.damage[~inside]
+    rest = replace(matter, spheres=s.select(~inside), damage=damage)
+    result = np.full(len(s), comm.min(s["id"][inside].min(initial=np.iinfo(np.int64).max)))
+    result[~inside] = _accrete(comm, rest.spheres, linked_labels(comm, threads, rest, length))
+    return result

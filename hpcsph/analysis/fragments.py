@@ -1,93 +1,140 @@
-"""Fragments and the largest remnant."""
+"""The table of fragments. Each rank holds some of its rows."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from hpcsph.analysis.binding import bound_rows
+from hpcsph.analysis.matter import Matter
+from hpcsph.analysis.plates import plate_axes
+from hpcsph.analysis.shapes import CLASSES, inertia_axes, shape_classes
 from hpcsph.arrays import Array
-from hpcsph.compiled.threads import Threads
-from hpcsph.gravity.solver import Gravity
-from hpcsph.materials.states import rest_density
-from hpcsph.materials.table import Materials
+from hpcsph.constants import G
 from hpcsph.parallel.communicator import Communicator
-from hpcsph.parallel.contacts import Contacts
-from hpcsph.parallel.merging import merge_groups, merge_overlapping
-from hpcsph.parallel.migration import rebalance
+from hpcsph.parallel.merging import SAME_MASS
+from hpcsph.parallel.motion import group_motion, inertia_matrix
 from hpcsph.parallel.routing import Grouping
-from hpcsph.parallel.totals import bulk_of
-from hpcsph.particles import Particles, as_spheres
-from hpcsph.tree.kdtree import make_points
 
-LINKING_LENGTH = 1.5  # In mean spacings of the uncompressed material.
+FRAGMENT = np.dtype(
+    [
+        ("id", np.int64),  # That of its heaviest particle.
+        ("label", np.int64),
+        ("particles", np.int64),
+        ("count", np.int64),  # Of present particles or spheres.
+        ("mass", np.float64),
+        ("diameter", np.float64),
+        ("position", np.float64, 3),
+        ("velocity", np.float64, 3),
+        ("angular_momentum", np.float64, 3),
+        ("spin", np.float64, 3),
+        ("axes", np.float64, 3),
+        ("plate_axes", np.float64, 3),
+        ("shape", np.int64),
+        ("damage", np.float64),
+        ("semi_major_axis", np.float64),  # Of an orbit about the largest; else NaN.
+        ("eccentricity", np.float64),
+    ]
+)
 
 
-def _describe(comm: Communicator, spheres: Particles, method: str, unit: float) -> dict[str, Any]:
-    bulk = bulk_of(comm, spheres, as_points=method == "linked")
-    # That of a sphere, as a merger would have; a cloud's own changes as it falls together.
-    spin = bulk.angular_momentum / (0.4 * bulk.mass * bulk.radius**2)
-    if method == "linked":
-        spin = bulk.spin
-    rate = float(np.linalg.norm(spin))
+def heaviest(comm: Communicator, table: Array, count: int = 1) -> Array:
+    """The same rows on every rank. Masses that differ by round-off go by their ids."""
+
+    def first(rows: Array) -> Array:
+        grade = np.round(np.log(rows["mass"]) / SAME_MASS)
+        return rows[np.lexsort((rows["id"], -grade))[:count]]
+
+    if len(table) > count:
+        cut = np.partition(table["mass"], -count)[-count]
+        table = table[table["mass"] >= cut * (1 - 2 * SAME_MASS)]
+    return first(np.concatenate(comm.gather_objects(first(table))))
+
+
+def _add_orbits(table: Array, host: Array) -> None:
+    offset, motion = table["position"] - host["position"], table["velocity"] - host["velocity"]
+    attraction, distance = G * (table["mass"] + host["mass"]), np.linalg.norm(offset, axis=1)
+    energy = 0.5 * (motion**2).sum(axis=1) - attraction / np.where(distance > 0, distance, np.inf)
+    bound = energy < 0
+    axis = table["semi_major_axis"][bound] = -0.5 * attraction[bound] / energy[bound]
+    turning = (np.cross(offset[bound], motion[bound]) ** 2).sum(axis=1)
+    table["eccentricity"][bound] = np.sqrt(np.maximum(1 - turning / (attraction[bound] * axis), 0))
+
+
+def is_satellite(table: Array, host: Array) -> Array:
+    """Bound to the host, on an orbit that clears its longest axis."""
+    nearest = table["semi_major_axis"] * (1 - table["eccentricity"])
+    return nearest > (max(host["plate_axes"][0], host["diameter"]) + table["diameter"]) / 2
+
+
+def fragment_table(comm: Communicator, matter: Matter, labels: Array, shaped: bool = True) -> Array:
+    """Without `shaped`, the fragments have yet to fall together: they get no axes, and the spin
+    of a sphere, as a merger would."""
+    s, groups = matter.spheres, Grouping(comm, labels)
+    local = group_motion(groups, s, as_points=matter.is_sph)
+    motion, table = groups.from_local(local), np.zeros(len(groups.labels), FRAGMENT)
+    for name in ("label", "count", "mass", "position", "velocity"):
+        table[name] = motion[name]
+    is_top = s["mass"] >= groups.to_members(groups.max(s["mass"])) * (1 - SAME_MASS)
+    table["id"] = groups.min(np.where(is_top, s["id"], np.iinfo(np.int64).max))
+    table["particles"], table["angular_momentum"] = groups.sum(s["members"]), motion["momentum"]
+    table["diameter"] = np.cbrt(6 / math.pi * groups.sum(matter.volume))
+    if matter.damage is not None:
+        table["damage"] = groups.sum(s["mass"] * matter.damage) / table["mass"]
+    table["spin"] = motion["momentum"] / (0.1 * table["mass"] * table["diameter"] ** 2)[:, None]
+    for name in ("axes", "plate_axes", "semi_major_axis", "eccentricity"):
+        table[name] = np.nan
+    largest = heaviest(comm, table)[0]
+    if shaped:
+        many, inertia = table["count"] > 1, inertia_matrix(motion)
+        inverse = np.linalg.pinv(inertia[many], rcond=1e-10, hermitian=True)
+        table["spin"][many] = np.einsum("nij,nj->ni", inverse, motion["momentum"][many])
+        table["spin"][~many] = groups.sum(s["spin"])[~many] * (not matter.is_sph)
+        grain = (table["diameter"] / np.cbrt(table["count"]))[:, None]
+        table["axes"] = grain
+        axes = inertia_axes(inertia[many], table["mass"][many])
+        table["axes"][many] = np.maximum(axes, grain[many] * (matter.dimensions == 3))
+        arms = s["position"] - local["position"][groups.member_of]
+        reach = matter.spacing / 2 if matter.is_sph else s["radius"]
+        table["plate_axes"] = plate_axes(comm, groups, arms, reach)
+        if matter.dimensions == 3:
+            fraction = table["mass"] / matter.target_mass
+            table["shape"] = shape_classes(table["axes"], fraction, table["id"] == largest["id"])
+    if matter.has_gravity:
+        _add_orbits(table, largest)
+    return table
+
+
+def _numbers(values: Array) -> Any:
+    return values.tolist() if np.isfinite(values).all() else None
+
+
+def describe_fragment(row: Array, target_mass: float) -> dict[str, Any]:
+    rate, axes = float(np.linalg.norm(row["spin"])), row["axes"]
+    names = ("mass", "diameter", "position", "velocity", "angular_momentum", "spin")
     return {
-        "method": method,
-        "mass": bulk.mass,
-        "mass_fraction": bulk.mass / unit,
-        "diameter": 2 * bulk.radius,
-        "particles": comm.sum(spheres["members"].sum()),
-        "position": bulk.center.tolist(),
-        "velocity": bulk.velocity.tolist(),
-        "angular_momentum": bulk.angular_momentum.tolist(),
-        "spin": spin.tolist(),
+        "id": int(row["id"]),
+        "particles": int(row["particles"]),
+        "mass_fraction": float(row["mass"] / target_mass),
+        **{name: _numbers(row[name]) for name in names},
         "spin_period": 2 * math.pi / rate if rate > 1e-15 else None,
+        "axes": _numbers(axes),
+        "axis_ratios": _numbers(axes[1:] / axes[0]) if axes[0] else None,
+        "plate_axes": _numbers(row["plate_axes"]),
+        "shape_class": CLASSES[row["shape"]] or None,
     }
 
 
-def _heaviest(comm: Communicator, mass: Array, labels: Array) -> int:
-    top = comm.max(mass.max(initial=0.0))
-    return int(comm.min(labels[mass == top].min(initial=np.iinfo(np.int64).max)))
-
-
-def bound_mass(comm: Communicator, gravity: Gravity, particles: Particles) -> float:
-    return float(comm.sum(particles["mass"][bound_rows(comm, gravity, particles)].sum()))
-
-
-def sphere_fragments(
-    comm: Communicator, threads: Threads, spheres: Particles, target_mass: float
-) -> tuple[Particles, dict[str, Any]]:
-    """The spheres with all overlaps merged (thesis 5.2.2), and the largest of them."""
-    fragments = merge_overlapping(comm, threads, spheres.copy())
-    largest = fragments["id"] == _heaviest(comm, fragments["mass"], fragments["id"])
-    return fragments, _describe(comm, fragments.select(largest), "sphere", target_mass)
-
-
-def sph_fragments(
-    comm: Communicator,
-    threads: Threads,
-    gravity: Gravity,
-    particles: Particles,
-    materials: Materials,
-    dimensions: int,
-    target_mass: float,
-) -> tuple[Particles, dict[str, Any]]:
-    """Friends-of-friends groups as spheres, and the largest remnant.
-
-    That is the largest group if it is mostly intact and so held by its strength, or if there is
-    no gravity. Otherwise it is the bound mass, which need not have fallen together yet.
-    """
-    p = particles.copy()
-    rebalance(comm, p, p["position"], np.ones(len(p)))
-    spheres = as_spheres(p, rest_density(materials, p))
-    reach = LINKING_LENGTH / 2 * spheres.volume ** (1 / dimensions)
-    labels = Contacts(comm, threads, make_points(p["position"], reach), p["id"]).clusters()
-    groups = Grouping(comm, labels)
-    fragments = merge_groups(groups, spheres)
-    largest = labels == _heaviest(comm, fragments["mass"], groups.labels)
-    mass = p["mass"][largest]
-    broken, total = comm.sum([mass @ p["crack"][largest] ** 3, mass.sum()])
-    if gravity.enabled and broken > 0.5 * total:
-        bound = spheres.select(bound_rows(comm, gravity, p))
-        if comm.any(len(bound) > 0):
-            return fragments, _describe(comm, bound, "bound", target_mass)
-    return fragments, _describe(comm, spheres.select(largest), "linked", target_mass)
+def as_columns(table: Array) -> dict[str, Array]:
+    """The columns of fragments.csv."""
+    vectors = {
+        "position": ("x", "y", "z"),
+        "velocity": ("vx", "vy", "vz"),
+        "spin": ("spin_x", "spin_y", "spin_z"),
+        "axes": ("a", "b", "c"),
+        "plate_axes": ("plate_a", "plate_b", "plate_c"),
+    }
+    columns = {name: table[name] for name in ("id", "particles", "mass", "diameter")}
+    for name, keys in vectors.items():
+        columns |= dict(zip(keys, table[name].T, strict=True))
+    columns["shape_class"] = np.array(CLASSES)[table["shape"]]
+    return columns | {name: table[name] for name in ("semi_major_axis", "eccentricity")}

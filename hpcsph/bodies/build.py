@@ -28,7 +28,7 @@ def spin_of(body: BodySettings) -> Array:
 
 
 def _spheres(columns: dict[str, Array]) -> Particles:
-    return Particles("spheres", len(columns["id"]), **({"aggregate": -1, "members": 1} | columns))
+    return Particles("spheres", len(columns["id"]), **({"members": 1} | columns))
 
 
 def _pile(plan: BodyPlan, interior: Interior, columns: dict[str, Array]) -> Particles:
@@ -36,7 +36,10 @@ def _pile(plan: BodyPlan, interior: Interior, columns: dict[str, Array]) -> Part
         (1 - _GAP) * nearest_distance(interior.packing) / 2 if interior.sites > 1 else plan.radius
     )
     kept = {name: columns[name] for name in ("id", "position", "mass")}
-    return _spheres(kept | {"radius": np.full(len(kept["id"]), touching)})
+    if plan.settings.bonded:
+        kept["aggregate"] = columns.get("piece", 0 * kept["id"])
+    filling = 4 / 3 * math.pi * touching**3 / interior.cell_volume
+    return _spheres(kept | {"radius": np.array(touching), "filling": np.array(filling)})
 
 
 def _sph_particles(plan: BodyPlan, parameters: Parameters, columns: dict[str, Array]) -> Particles:
@@ -111,7 +114,7 @@ def build_body(comm: Communicator, plan: BodyPlan, parameters: Parameters) -> Pa
         assert file
         columns = {"id": np.arange(begin, end)} | comm.together(lambda: file.read(begin, end))
         if "radius" in columns:
-            p = _spheres(columns)
+            p = _spheres(columns | ({"aggregate": 0 * columns["id"]} if body.bonded else {}))
         else:
             columns["material"] = material_numbers(file, body, parameters, columns)
             p = _sph_particles(plan, parameters, columns)

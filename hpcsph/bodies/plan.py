@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from hpcsph.arrays import Array
-from hpcsph.bodies.files import ParticleFile
 from hpcsph.bodies.impact import approach
 from hpcsph.bodies.interior import Interior
 from hpcsph.bodies.shapes import ball_radius, shape_of
@@ -17,6 +16,7 @@ from hpcsph.config.document import Document, Section
 from hpcsph.config.parameters import Parameters
 from hpcsph.config.settings import DEFAULT_MATERIAL, MOST_BODIES, BodySettings
 from hpcsph.constants import G
+from hpcsph.io.particle_files import ParticleFile
 from hpcsph.materials.table import material_table
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.parallel.routing import Grouping
@@ -133,6 +133,9 @@ def _check_file(file: ParticleFile, section: Section, parameters: Parameters) ->
             raise section.error(
                 "file", f"holds spheres, which have no {unused[0]}. Drop that column, or radius."
             )
+    elif "aggregate" in file.fields or body.bonded:
+        key = "bonded" if body.bonded else "file"
+        raise section.error(key, "needs spheres to make aggregates of. Add a radius column.")
     if body.damage is not None and (starts_as_spheres(parameters) or "damage" in file.fields):
         raise section.error("damage", "does not apply to this file's particles. Remove it.")
 

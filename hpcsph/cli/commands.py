@@ -64,13 +64,3 @@ def info(arguments: Namespace) -> int:
 
     print("\n".join(describe_file(Path(arguments.path))))
     return 0
-
-
-def plot(arguments: Namespace) -> int:
-    from hpcsph.plotting.outcome import draw_outcome
-
-    folder = Path(arguments.path)
-    picture = Path(arguments.output) if arguments.output else folder / "outcome.png"
-    draw_outcome(folder, picture)
-    print(f"The picture is in {picture}")
-    return 0

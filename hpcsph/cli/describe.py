@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcsph.bodies.files import ParticleFile
+from hpcsph.io.particle_files import ParticleFile
 from hpcsph.particles import FIELDS
 
 

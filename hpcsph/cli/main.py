@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from hpcsph.cli import commands
+from hpcsph.cli import commands, results
 from hpcsph.errors import InputError, SimulationError
 from hpcsph.version import VERSION
 
@@ -36,7 +36,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     def add(name: str, text: str) -> argparse.ArgumentParser:
         subparser = subparsers.add_parser(name, help=text, description=text, allow_abbrev=False)
-        subparser.set_defaults(handler=getattr(commands, name))
+        subparser.set_defaults(handler=getattr(commands, name, None))
         return subparser
 
     run = add("run", "run a simulation, alone or under mpiexec or srun")
@@ -51,9 +51,7 @@ def make_parser() -> argparse.ArgumentParser:
     info.add_argument(
         "path", metavar="FILE", help="a file, or a run's folder for its last snapshot"
     )
-    plot = add("plot", "draw the outcome of a finished run")
-    plot.add_argument("path", metavar="DIR", help="the run's folder")
-    plot.add_argument("--output", metavar="FILE", help="the picture; by default DIR/outcome.png")
+    results.add_commands(add)
     return parser
 
 

@@ -26,7 +26,7 @@ from numba.core import caching, compiler, serialize
 
 _DIGEST_BYTES = 32
 _PACKAGE = Path(__file__).parent.parent
-_WITHOUT_KERNELS = {"cli", "io", "plotting", "simulation"}
+_ABOVE_KERNELS = {"cli", "io", "plotting", "simulation", "sweep"}  # No kernel imports from these.
 
 
 class CompileClock:
@@ -38,8 +38,9 @@ class CompileClock:
 def _source_digest() -> str:
     digest = hashlib.sha256(f"{numba.__version__} {np.__version__} {sys.version}".encode())
     for path in sorted(_PACKAGE.rglob("*.py")):
-        if path.relative_to(_PACKAGE).parts[0] not in _WITHOUT_KERNELS:
-            digest.update(path.read_bytes())
+        source, folder = path.read_bytes(), path.relative_to(_PACKAGE).parts[0]
+        if folder not in _ABOVE_KERNELS or b"hpcsph.jit" in source:
+            digest.update(source)
     return digest.hexdigest()[:16]
 
 

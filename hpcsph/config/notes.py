@@ -20,6 +20,40 @@ def _idle_keys(section: Section, uses: list[Any], base: Any, prefix: str = "") -
             yield section.describe(prefix + field.name, f"has no effect with {cause}.")
 
 
+def _changed(section: Section, settings: Any, keys: tuple[str, ...], cause: str) -> Iterator[str]:
+    for key in keys:
+        if key in section.entries and getattr(settings, key) != getattr(type(settings), key):
+            yield section.describe(key, f"has no effect {cause}.")
+
+
+def _idle_with_spheres(parameters: Parameters, document: Document) -> Iterator[str]:
+    """Keys whose effect depends on the other phases or on the bodies."""
+    bodies, phases = parameters.bodies, parameters.phases
+    if phases[0].settings.solver == "nbody":
+        keys: tuple[str, ...] = ("timestep_factor", "max_timestep")
+        yield from _changed(
+            document.section("gravity"), parameters.physics.gravity, keys, "without SPH"
+        )
+        for name, body in bodies.items():
+            section = document.section(f"body.{name}")
+            yield from _changed(section, body, ("equilibrium",), "on spheres")
+            if not (body.bonded or body.void_fraction):
+                yield from _changed(section, body, ("boulders",), "without bonded or void_fraction")
+    from_file = any(body.file for body in bodies.values())
+    may_have_aggregates = from_file or any(body.bonded for body in bodies.values())
+    for previous, phase in zip((None, *phases), phases, strict=False):
+        section, settings = document.section(f"phase.{phase.name}"), phase.settings
+        if not (previous.settings.solver != "nbody" if previous else from_file):
+            keys = ("handoff", "handoff_clump", "handoff_density")
+            yield from _changed(section, settings, keys, "without SPH particles to hand off")
+        elif settings.handoff_rule != "packed":
+            yield from _changed(section, settings, ("handoff_clump",), "with handoff = particles")
+        may_have_aggregates |= settings.collisions == "aggregate"
+        if not may_have_aggregates:
+            keys = ("failure", "fragment_speed_limit")
+            yield from _changed(section, settings, keys, "without aggregates (see bonded = true)")
+
+
 def notes_on_idle_settings(
     parameters: Parameters, document: Document, catalog: Mapping[str, Material]
 ) -> Iterator[str]:
@@ -47,6 +81,7 @@ def notes_on_idle_settings(
             )
     for phase in phases:
         yield from _idle_keys(document.section(f"phase.{phase.name}"), [phase.settings], None)
+    yield from _idle_with_spheres(parameters, document)
     sections = document.of_kind("material")
     needed = {body.material for body in parameters.bodies.values()}
     needed |= {name for body in parameters.bodies.values() for name, _ in body.layers or ()}

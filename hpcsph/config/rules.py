@@ -1,11 +1,12 @@
 """Checks that span several settings."""
 
 import dataclasses
+import math
 from typing import Any
 
 from hpcsph.config.document import Document, Section
 from hpcsph.config.parameters import SHAPE_KEYS, Parameters, Phase, unmet_condition
-from hpcsph.config.settings import BodySettings, Material
+from hpcsph.config.settings import BodySettings, Material, PhaseSettings
 from hpcsph.config.values import Sides, Sizes, Triple
 from hpcsph.errors import InputError
 
@@ -79,6 +80,8 @@ def _check_state(body: BodySettings, section: Section, parameters: Parameters) -
     material = parameters.physics.materials.get(body.material or "")
     if body.density and material and (material.eos != "ideal-gas" or body.layers):
         raise section.error("density", "is for a body of one ideal gas. Set it in the material.")
+    if body.bonded and parameters.phases[0].settings.solver != "nbody":
+        raise section.error("bonded", "is for a run that starts with nbody. Remove it.")
     for key in _STATE_KEYS if parameters.phases[0].settings.solver == "nbody" else ():
         if getattr(body, key) is not None:
             raise section.error(key, "does not apply to a run that starts with nbody. Remove it.")
@@ -160,6 +163,24 @@ def _check_material(material: Material, section: Section, prefix: str = "") -> N
             raise section.error(prefix + key, f"{lower} must be below {upper}. Change one of them.")
 
 
+def _check_failure(settings: PhaseSettings, section: Section) -> None:
+    strengths = settings.tensile_strength, settings.shear_strength
+    if settings.failure == "rigid" and strengths == (None, None):
+        raise section.error("tensile_strength", "is missing. Give it, shear_strength, or both.")
+    if settings.failure != "elastic":
+        return
+    for key in ("youngs_modulus", "stress_limit"):
+        if getattr(settings, key) is None:
+            raise section.error(key, "is missing, and failure = elastic needs it. Add it.")
+    if (settings.stress_limit or 0) > (settings.youngs_modulus or 0):
+        raise section.error("stress_limit", "is above youngs_modulus, a strain above 1. Lower it.")
+    if settings.collisions != "bounce":
+        raise section.error("collisions", "must be bounce with failure = elastic. Set it so.")
+    if settings.overlap_rule == "merge" or settings.fragment_speed_limit:
+        key = "fragment_speed_limit" if settings.fragment_speed_limit else "overlaps"
+        raise section.error(key, "does not go with failure = elastic. Remove it.")
+
+
 def _check_phase(phase: Phase, previous: Phase | None, section: Section) -> None:
     settings = phase.settings
     place = _SOLVER_ORDER.index(settings.solver)
@@ -181,6 +202,10 @@ def _check_phase(phase: Phase, previous: Phase | None, section: Section) -> None
             raise section.error(key, "does not apply to solver = nbody. Remove it.")
         if not target and unmet_condition(settings, key) == "solver":
             raise section.error(key, f"does not apply to solver = {settings.solver}. Remove it.")
+    _check_failure(settings, section)
+    breaks_at = settings.fragment_speed_limit or math.inf
+    if settings.collisions == "aggregate" and breaks_at < settings.stick_speed_limit:
+        raise section.error("fragment_speed_limit", "is below stick_speed_limit. Raise it.")
     for name, material in phase.physics.materials.items():
         _check_material(material, section, f"material.{name}.")
 

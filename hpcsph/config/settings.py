@@ -118,6 +118,11 @@ class BodySettings:
     boulders: int = setting(
         Count(1, _MOST_BOULDERS), 1, "Break the body into this many pieces without bonds."
     )
+    bonded: bool = setting(
+        Flag(),
+        False,
+        "In a run that starts with `nbody`: the body, or each of its boulders, is an aggregate.",
+    )
     void_fraction: float = setting(
         Number(least=0, most=0.7), 0.0, "The part of the volume that is gaps between the boulders."
     )
@@ -410,8 +415,11 @@ class BoundarySettings:
 
 
 _NBODY: Condition = {"solver": ("nbody",)}
-_BOUNCING: Condition = _NBODY | {"collisions": ("bounce", "merge-or-bounce")}
+_BOUNCING: Condition = _NBODY | {"collisions": ("bounce", "merge-or-bounce", "aggregate")}
 _CHOOSING: Condition = _NBODY | {"collisions": ("merge-or-bounce",)}
+_COLLIDING: Condition = _NBODY | {"collisions": ("merge", "bounce", "merge-or-bounce", "aggregate")}
+_RIGID: Condition = _NBODY | {"failure": ("rigid",)}
+_ELASTIC: Condition = _NBODY | {"failure": ("elastic",)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -434,7 +442,17 @@ class PhaseSettings:
         {"solver": ("relax",)},
     )
     collisions: str = setting(
-        Choice("merge", "bounce", "merge-or-bounce", "none"), "merge", "What spheres do.", _NBODY
+        Choice("merge", "bounce", "merge-or-bounce", "aggregate", "none"),
+        "merge",
+        "What spheres do when they meet. With `aggregate` slow ones stick, and the rest bounce.",
+        _NBODY,
+    )
+    overlaps: str | None = setting(
+        Choice("merge", "pass-or-merge", "repel", "bounce"),
+        None,
+        "What they do if they overlap. By default `merge` goes with merging, `pass-or-merge` with "
+        "`merge-or-bounce`, and `bounce` with the others.",
+        _COLLIDING,
     )
     restitution_normal: float = setting(_FRACTION, 0.5, "1 is elastic.", _BOUNCING)
     restitution_tangential: float = setting(
@@ -446,6 +464,40 @@ class PhaseSettings:
     merge_spin_limit: float = setting(
         _POSITIVE, 1.0, "Merge only below this part of the merger's breakup spin.", _CHOOSING
     )
+    stick_speed_limit: float = setting(
+        _FACTOR,
+        0.1,
+        "Stick below this part of the mutual escape speed.",
+        _NBODY | {"collisions": ("aggregate",)},
+    )
+    fragment_speed_limit: float | None = setting(
+        _POSITIVE,
+        None,
+        "Above this part of the mutual escape speed, the spheres that are hit leave their "
+        "aggregates. By default they never do.",
+        _BOUNCING,
+    )
+    failure: str = setting(
+        Choice("none", "rigid", "elastic"),
+        "none",
+        "How aggregates give way to spin and tides: sphere by sphere, or by stretching springs.",
+        _NBODY,
+    )
+    tensile_strength: float | None = setting(_STRESS, None, "At a radius of 1 m.", _RIGID)
+    shear_strength: float | None = setting(_STRESS, None, "At a radius of 1 m.", _RIGID)
+    strength_exponent: float = setting(
+        Number(least=-3, most=3), -0.5, "Both go as this power of the aggregate's radius.", _RIGID
+    )
+    youngs_modulus: float | None = setting(_MODULUS, None, "Of the springs.", _ELASTIC)
+    stress_limit: float | None = setting(_MODULUS, None, "At which one snaps.", _ELASTIC)
+    handoff: str | None = setting(
+        Choice("particles", "packed"),
+        None,
+        "One sphere for each SPH particle, or touching spheres that fill each dense clump. By "
+        "default `packed` goes with `bounce` and `aggregate`.",
+        _NBODY,
+    )
+    handoff_clump: int = setting(Count(2), 30, "The fewest particles of a packed clump.", _NBODY)
     handoff_density: str = setting(
         Choice("material", "current"),
         "material",
@@ -453,5 +505,21 @@ class PhaseSettings:
         _NBODY,
     )
     timestep_factor: float = setting(
-        Number(above=0, most=1), 0.03, "The step over 1/√(Gρ) of the densest sphere.", _NBODY
+        Number(above=0, most=1), 0.03, "The step over the time that `stepping` names.", _NBODY
     )
+    stepping: str = setting(
+        Choice("fixed", "adaptive"),
+        "fixed",
+        "1/√(Gρ) of the densest sphere, or at each step the least √(radius/acceleration).",
+        _NBODY,
+    )
+
+    @property
+    def overlap_rule(self) -> str:
+        defaults = {"merge": "merge", "merge-or-bounce": "pass-or-merge"}
+        return self.overlaps or defaults.get(self.collisions, "bounce")
+
+    @property
+    def handoff_rule(self) -> str:
+        keeps_shapes = self.collisions in ("bounce", "aggregate")
+        return self.handoff or ("packed" if keeps_shapes else "particles")

@@ -5,12 +5,13 @@ A field is (acceleration, potential).
 
 from hpcsph.arrays import Array
 from hpcsph.compiled.algebra import Vector, add_scaled, dot, scale, subtract, vector_at
-from hpcsph.compiled.lanes import Lanes, inverse_sqrt, minimum, splat, where
+from hpcsph.compiled.lanes import Lanes, inverse_sqrt, maximum, minimum, splat, where
 from hpcsph.gravity.multipoles import CENTER, HEXADECAPOLE, NODE_MASS, OCTUPOLE, QUADRUPOLE
 from hpcsph.jit import helper
 from hpcsph.tree.kdtree import MASS, POSITION, REACH
 
 Field = tuple[Vector, Lanes]
+_CONCENTRIC = 1e-4  # Closer than this many radii, the terms of a partial overlap cancel too well.
 
 
 @helper
@@ -59,6 +60,49 @@ def add_spread_point(
     pull = (series[0, 0] - pull_before + x * pull) * per_support * per_support * per_support
     depth = (series[0, 1] - depth_before + x * depth) * per_support
     pull, depth = where(u < 1.0, pull, inverse * inverse * inverse), where(u < 1.0, depth, inverse)
+    return add_scaled(field[0], points[j, MASS] * pull, offset), field[1] - points[j, MASS] * depth
+
+
+@helper
+def _overlap_terms(distance: Lanes, first: Lanes, second: Lanes) -> tuple[Lanes, Lanes]:
+    """The part of 1/d that is left of the potential of two partly overlapping uniform spheres,
+    and its derivative by the distance."""
+    reach, product = first + second, first * second
+    depth = reach - distance
+    cube = depth * depth * depth / (160.0 * product * product * product)
+    factor = distance * (distance + 4.0 * reach) + 30.0 * product - 5.0 * reach * reach
+    return 1.0 - cube * depth * factor, cube * (
+        4.0 * factor - depth * (2.0 * distance + 4.0 * reach)
+    )
+
+
+@helper
+def _nested_depth(squared: Lanes, large: Lanes, small: Lanes) -> Lanes:
+    return (1.5 * large * large - 0.5 * squared - 0.3 * small * small) / (large * large * large)
+
+
+@helper
+def solid_depth(distance: float, first: float, second: float) -> float:
+    """The mutual potential of two uniform spheres, over −G m₁ m₂."""
+    large, small = max(first, second), min(first, second)
+    if distance <= max(large - small, _CONCENTRIC * large):
+        return float(_nested_depth(distance * distance, large, small))
+    return float(_overlap_terms(min(distance, large + small), large, small)[0] / distance)
+
+
+@helper
+def add_solid_point(field: Field, target: Vector, radius: Lanes, points: Array, j: int) -> Field:
+    """Source and target are uniform spheres."""
+    offset = subtract(vector_at(points, j, POSITION), target)
+    squared = dot(offset, offset)
+    inverse = inverse_sqrt(squared + 1e-100)
+    large, small = maximum(radius, points[j, REACH]), minimum(radius, points[j, REACH])
+    distance = squared * inverse
+    share, slope = _overlap_terms(minimum(distance, large + small), large, small)
+    nested = distance < maximum(large - small, _CONCENTRIC * large)
+    pull = (share * inverse - slope) * inverse * inverse
+    pull = where(nested, 1.0 / (large * large * large), pull)
+    depth = where(nested, _nested_depth(squared, large, small), share * inverse)
     return add_scaled(field[0], points[j, MASS] * pull, offset), field[1] - points[j, MASS] * depth
 
 

@@ -9,10 +9,12 @@ from hpcsph.config.settings import GravitySettings
 from hpcsph.constants import G
 from hpcsph.gravity.essential import import_sources
 from hpcsph.gravity.multipoles import Sources, make_sources
-from hpcsph.gravity.walk import add_fields
+from hpcsph.gravity.walk import Softening, add_fields
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.smoothing import SUPPORTS, softening_series
 from hpcsph.tree.kdtree import POINT_COLUMNS, Tree, build_tree, make_points
+
+SOLID = "solid"  # In place of a kernel: uniform spheres.
 
 
 class Gravity:
@@ -21,14 +23,17 @@ class Gravity:
     ) -> None:
         self._comm, self._threads, self.settings = comm, threads, settings
         self.enabled = settings.method != "none"
-        self._reach, series = SUPPORTS[kernel] / 2, softening_series(kernel)
-        self._series = series[:0] if kernel == "cubic" else series
-        # Of a particle's own potential, over m / h. The cubic spline's is exact (T 2.155).
-        own_depth = np.polynomial.chebyshev.chebval(-1.0, series[:, 1]) / SUPPORTS[kernel]
-        self._own_depth = 1.4 if kernel == "cubic" else own_depth
+        if kernel == SOLID:
+            self._reach, self._own_depth, series = 1.0, 1.2, np.empty((0, 2))
+        else:
+            self._reach, series = SUPPORTS[kernel] / 2, softening_series(kernel)
+            # Of a particle's own potential, over m / h. The cubic spline's is exact (T 2.155).
+            own_depth = np.polynomial.chebyshev.chebval(-1.0, series[:, 1]) / SUPPORTS[kernel]
+            self._own_depth = 1.4 if kernel == "cubic" else own_depth
+        self._softening = Softening(kernel == SOLID, series[:0] if kernel == "cubic" else series)
 
     def field(self, position: Array, mass: Array, size: Array, ids: Array) -> tuple[Array, Array]:
-        """Acceleration and potential. `size` is h; as a radius, it softens only overlaps."""
+        """Acceleration and potential. `size` is h, or the radius of solid spheres."""
         if not self.enabled:
             return np.zeros((len(mass), 3)), np.zeros(len(mass))
         tree = build_tree(make_points(position, self._reach * size, mass=mass), ids, DOUBLE_LANES)
@@ -41,11 +46,11 @@ class Gravity:
                 add_fields(
                     tree,
                     import_sources(self._comm, tree, sources),
-                    self._series,
+                    self._softening,
                     self._threads,
                     fields,
                 )
-            add_fields(tree, sources, self._series, self._threads, fields)
+            add_fields(tree, sources, self._softening, self._threads, fields)
         return G * fields[:, :3], G * (fields[:, 3] + self._own_depth * mass / size)
 
     def _sum_directly(self, tree: Tree, fields: Array) -> None:
@@ -60,4 +65,6 @@ class Gravity:
             if len(points):
                 node = np.array([[0.0, 0.0, 0.0, 0.0, np.inf, np.inf]])
                 links = np.array([[0, len(points), 1]])
-                add_fields(tree, Sources(points, links, node), self._series, self._threads, fields)
+                add_fields(
+                    tree, Sources(points, links, node), self._softening, self._threads, fields
+                )

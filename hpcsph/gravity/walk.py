@@ -14,6 +14,7 @@ from hpcsph.gravity.forces import (
     add_multipole,
     add_point,
     add_softened_point,
+    add_solid_point,
     add_spread_point,
 )
 from hpcsph.gravity.multipoles import (
@@ -30,6 +31,11 @@ from hpcsph.tree.neighbors import transpose_points, vector_lanes
 GROUP_SIZE = 32
 
 
+class Softening(NamedTuple):
+    solid: bool  # Uniform spheres, in place of a kernel.
+    series: Array  # Of the kernel, or empty for the cubic spline.
+
+
 class _Scratch(NamedTuple):
     own: Array  # The targets, transposed.
     box: Array  # Their lowest and highest corner.
@@ -37,7 +43,8 @@ class _Scratch(NamedTuple):
     leaves: Array
     far_points: Array
     near_points: Array
-    series: Array  # Of the softening, or empty for the cubic spline.
+    solid: bool  # These two are the softening's.
+    series: Array
 
 
 @helper
@@ -80,7 +87,9 @@ def _sum_leaves(field: Field, sources: Sources, leaves: int, s: _Scratch) -> Fie
     for k in range(np.int64(far)):
         field = add_point(field, target, points, s.far_points[k])
     for k in range(np.int64(near)):
-        if len(s.series):
+        if s.solid:
+            field = add_solid_point(field, target, reach, points, s.near_points[k])
+        elif len(s.series):
             field = add_spread_point(field, target, reach, points, s.near_points[k], s.series)
         else:
             field = add_softened_point(field, target, reach, points, s.near_points[k])
@@ -121,7 +130,7 @@ def _target_groups(tree: Tree) -> Array:
 
 
 def add_fields(
-    tree: Tree, sources: Sources, series: Array, threads: Threads, fields: Array
+    tree: Tree, sources: Sources, softening: Softening, threads: Threads, fields: Array
 ) -> None:
     """Adds the acceleration and potential of the sources to the rows of the tree's points."""
     groups = _target_groups(tree)
@@ -130,7 +139,7 @@ def add_fields(
         far_nodes, leaves = np.empty((2, len(sources.links) + 1), np.uint32)
         far_points, near_points = np.empty((2, len(sources.points) + 1), np.uint32)
         own, box = aligned_zeros((POINT_COLUMNS, DOUBLE_LANES)), aligned_zeros((2, POINT_COLUMNS))
-        scratch = _Scratch(own, box, far_nodes, leaves, far_points, near_points, series)
+        scratch = _Scratch(own, box, far_nodes, leaves, far_points, near_points, *softening)
         _add_fields(groups[begin:end], tree, sources, scratch, fields)
 
     threads.map(evaluate, len(groups))

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
+from hpcsph.errors import InputError
+
 PARTIAL_SUFFIX = ".partial"
 
 
@@ -29,3 +31,23 @@ def replacing(path: Path) -> Iterator[TextIO]:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as file:
         file.write(text)
+
+
+@contextmanager
+def replacing_path(path: Path) -> Iterator[Path]:
+    """For a file that the user has named, so that a failure is one of the input."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield partial_path(path)
+            partial_path(path).replace(path)
+        finally:
+            partial_path(path).unlink(missing_ok=True)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be written: {cause}. Choose another name.") from None
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    with replacing_path(path) as partial:
+        partial.write_bytes(content)

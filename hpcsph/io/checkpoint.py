@@ -16,6 +16,7 @@ from hpcsph.particles import Particles, kept_fields
 
 FORMAT_VERSION = 1
 LATEST, PREVIOUS = "checkpoint.hdf5", "checkpoint.previous.hdf5"
+_ADDED_LATER = ("filling", "unrest")  # Their defaults serve where a checkpoint lacks them.
 
 
 def _checksum(particles: Particles) -> Array:
@@ -51,7 +52,7 @@ def read_state(path: Path) -> dict[str, Any]:
         return dict(json.loads(attributes["State"]))
 
 
-def _read_set(comm: Communicator, group: Any) -> tuple[Particles, Array]:
+def _read_set(comm: Communicator, group: Any) -> tuple[Particles, dict[str, int]]:
     """On as many ranks as wrote it, each gets its own rows back."""
     counts = group.attrs["RowsByRank"]
     begin, end = comm.share_of(int(counts.sum()))
@@ -59,20 +60,22 @@ def _read_set(comm: Communicator, group: Any) -> tuple[Particles, Array]:
         begin, end = counts[: comm.rank].sum(), counts[: comm.rank + 1].sum()
     particles = Particles(group.attrs["Kind"], end - begin)
     for field in kept_fields(particles.kind):
-        if field.name in group or not field.optional:
+        if field.name in group or not (field.optional or field.name in _ADDED_LATER):
             particles.switch(field.name, True)
             particles[field.name] = group[field.name][begin:end]
-    return particles, np.array([group[field].attrs["Checksum"] for field in particles], np.uint64)
+    stored = [field for field in particles if field in group]
+    return particles, {field: group[field].attrs["Checksum"] for field in stored}
 
 
 def read_checkpoint(comm: Communicator, path: Path) -> tuple[dict[str, Particles], dict[str, Any]]:
-    def read_share() -> dict[str, tuple[Particles, Array]]:
+    def read_share() -> dict[str, tuple[Particles, dict[str, int]]]:
         with reading(path, "checkpoint") as file:
             return {name: _read_set(comm, file[name]) for name in file if name != "hpcsph"}
 
     state = comm.on_root(lambda: read_state(path))
     sets = comm.together(read_share)
     for particles, expected in sets.values():
-        if not np.array_equal(comm.sum(_checksum(particles)), expected):
+        found = dict(zip(particles, comm.sum(_checksum(particles)), strict=True))
+        if any(found[field] != checksum for field, checksum in expected.items()):
             raise InputError(f"{path}: is damaged (its particles fail the checksum).")
     return {name: particles for name, (particles, _) in sets.items()}, state

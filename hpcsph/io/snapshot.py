@@ -39,6 +39,7 @@ class SnapshotHeader:
     parameters: str  # The resolved parameter file.
     dimensions: int = 3
     version: str = VERSION
+    impact: Mapping[str, float] | None = None  # The two bodies and their approach, at the start.
 
 
 @dataclass(frozen=True)
@@ -127,7 +128,7 @@ def read_snapshot(path: Path, rows: slice = slice(None)) -> Snapshot:
         fields = {
             field.name: group[field.dataset][rows]
             for field in snapshot_fields(kind)
-            if field.dataset in group or not field.optional
+            if field.dataset in group or not (field.optional or field.name == "filling")
         }
         return Snapshot(path, header, kind, len(group["ParticleIDs"]), fields)
 

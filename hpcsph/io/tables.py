@@ -14,12 +14,12 @@ from hpcsph.config.text import encoding_of, nearest, plain, unreadable
 from hpcsph.errors import InputError
 
 REQUIRED = ("x", "y", "z", "vx", "vy", "vz", "mass")
-OPTIONAL = ("radius", "id", "density", "energy", "smoothing_length", "damage")
+OPTIONAL = ("radius", "aggregate", "id", "density", "energy", "smoothing_length", "damage")
 _POSITIVE = ("mass", "radius", "density", "smoothing_length")
 _HEADER_WITHIN = 50  # Lines, to allow for a title or comments above it.
 _BATCH = 50_000
 # A spreadsheet's #N/A, #DIV/0! or ##### starts a broken row, and not a comment.
-_CELL_ERROR = re.compile(r'#(N/A|[^\s,;#]+[!?]|#+(?="?[,;\t]))')
+CELL_ERROR = re.compile(r'#(N/A|[^\s,;#]+[!?]|#+(?="?[,;\t]))')
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Table:
     count: int
 
 
-def _lines(path: Path) -> Iterator[tuple[int, str]]:
+def text_lines(path: Path) -> Iterator[tuple[int, str]]:
     try:
         with path.open("rb") as raw:
             encoding = encoding_of(raw.read(1 << 16))
@@ -53,14 +53,14 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _data_lines(path: Path, header_line: int) -> Iterator[tuple[int, str]]:
-    for number, line in _lines(path):
+    for number, line in text_lines(path):
         text = line.strip(' \t,;|"')
-        if number > header_line and text and (text[0] != "#" or _CELL_ERROR.match(text)):
+        if number > header_line and text and (text[0] != "#" or CELL_ERROR.match(text)):
             yield number, line
 
 
 def _find_header(path: Path) -> tuple[int, str, list[str]]:
-    for number, line in itertools.islice(_lines(path), _HEADER_WITHIN):
+    for number, line in itertools.islice(text_lines(path), _HEADER_WITHIN):
         text = line.lstrip("# ").lower()
         delimiter = next((mark for mark in ",;\t|" if text.count(mark) > 2), " ")
         names = [re.sub(r"[ -]", "_", cell.strip()) for cell in _cells(text, delimiter)]
@@ -104,6 +104,8 @@ def _parse_cell(table: Table, number: int, name: str, cell: str) -> float | int:
         remedy = "It must be from 0 to 1."
     elif name == "id" and (value != int(value) or not 0 <= value < 2**62):
         remedy = "It must be a whole number from 0 to 2^62."
+    elif name == "aggregate" and (value != int(value) or not -1 <= value < 2**62):
+        remedy = "It must be a whole number, and -1 for a free sphere."
     else:
         return value
     raise InputError(f"{table.path}, line {number}: {name} is {cell.strip()!r}. {remedy}")
@@ -121,7 +123,8 @@ def _parse_batch(table: Table, lines: list[tuple[int, str]]) -> dict[str, Array]
             )
         for place, name in named:
             values[name].append(_parse_cell(table, number, name, cells[place]))
-    return {k: np.array(v, np.int64 if k == "id" else np.float64) for k, v in values.items()}
+    whole = ("id", "aggregate")
+    return {k: np.array(v, np.int64 if k in whole else np.float64) for k, v in values.items()}
 
 
 def table_batches(table: Table, begin: int, end: int) -> Iterator[dict[str, Array]]:

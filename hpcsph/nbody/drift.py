@@ -1,9 +1,10 @@
 """The drift of the leapfrog, with collisions, across ranks.
 
-Each sphere gets a tube around its straight path. Spheres whose tubes touch form a cluster, and one
-rank resolves each cluster in time order. If a bounce or a merger takes a sphere out of its tube,
-the tube is widened; should it then touch another, the drift is done again. The result is that of
-one queue over all spheres, whatever the number of ranks.
+Each sphere gets a tube around its straight path. Spheres whose tubes touch form a cluster with
+their aggregates, and one rank resolves each cluster in time order. Of an aggregate it gets only
+those spheres and the motion of the whole. If a collision takes a sphere out of its tube, the tube
+is widened; should it then touch another, the drift is done again. The result is that of one queue
+over all spheres, whatever the number of ranks.
 """
 
 from typing import NamedTuple
@@ -11,9 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcsph.arrays import Array
+from hpcsph.compiled.algebra import add, cross, put_vector, vector_at
 from hpcsph.compiled.threads import Threads
-from hpcsph.nbody.encounters import Rules
-from hpcsph.nbody.events import resolve_collisions
+from hpcsph.jit import kernel
+from hpcsph.nbody.aggregates import Aggregates, relabel, split
+from hpcsph.nbody.cluster import PART, tensor, turn_of, vector
+from hpcsph.nbody.resolution import GUEST, as_guests, resolve_collisions
+from hpcsph.nbody.rotation import extreme_moments, rotate, wobble_of
+from hpcsph.nbody.rules import Rules
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.parallel.contacts import Contacts
 from hpcsph.parallel.routing import Route, home_rank
@@ -22,57 +28,182 @@ from hpcsph.tree.kdtree import make_points
 
 _FIRST_TUBE = 1.05  # In radii.
 _SPARE_WIDTH = 1.5  # A widened tube allows this many times the stray that was seen.
-_CHANGED = ("position", "velocity", "spin", "mass", "radius", "members")
+_NO_PAIRS = np.empty((0, 2), np.int64)
 
 
 class DriftReport(NamedTuple):
     dissipated: float
     bounces: int
     candidates: int  # Pairs whose tubes touched.
+    mergers: Array  # This rank's rows of (absorbed id, absorbing id).
 
 
-def _resolve_clusters(
-    comm: Communicator, spheres: Particles, contacts: Contacts, rules: Rules, span: float
-) -> tuple[Array, dict[str, Array], Array]:
-    """The rows that are in a cluster, their fields at the end, and their ledger."""
-    homes, rows = home_rank(contacts.clusters(), comm), np.unique(contacts.pairs[:, 0])
-    route = Route(comm, homes[rows])
-    guests = spheres.select(rows).transform(route.send)
-    order = np.argsort(guests["id"])
-    guests.keep(order)
-    pair_ids = Route(comm, homes[contacts.pairs[:, 0]]).send(contacts.ids[contacts.pairs])
-    pairs = np.minimum(np.searchsorted(guests["id"], pair_ids), len(guests) - 1)
-    # Tubes that graze within round-off may be seen from one side only, and hold no collision.
-    pairs = pairs[guests["id"][pairs[:, 1]] == pair_ids[:, 1]]
-    ledger = resolve_collisions(guests, pairs, rules, span)
-    back = np.argsort(order)
-    fields = {name: route.answer(guests[name][back]) for name in _CHANGED}
-    return rows, fields, route.answer(ledger[back])
+class _Outcome(NamedTuple):
+    rows: Array  # The spheres that had candidates...
+    parts: Array  # ...and their state at the end, with ids in `absorbed_by`.
+    frames: Array  # One for each of this rank's aggregates.
+
+
+@kernel
+def _fill_wobbles(motion: Array, spin: Array, wobbles: Array) -> None:
+    for k in range(len(motion)):
+        least, most = extreme_moments(tensor(motion[k].inertia))
+        wobbles[k] = wobble_of(vector(motion[k].momentum), vector_at(spin, k, 0), least, most)
+
+
+@kernel
+def _follow_frames(
+    frames: Array, rows: Array, number: Array, arms: Array, position: Array, velocity: Array
+) -> None:
+    for k in range(len(rows)):
+        frame = frames[number[k]]
+        arm = rotate(turn_of(frame), vector_at(arms, k, 0))
+        put_vector(position, rows[k], 0, add(vector(frame.position), arm))
+        put_vector(
+            velocity, rows[k], 0, add(vector(frame.velocity), cross(vector(frame.spin), arm))
+        )
+
+
+class _Drift:
+    def __init__(
+        self, comm: Communicator, threads: Threads, spheres: Particles, rules: Rules, span: float
+    ) -> None:
+        self.comm, self.threads, self.spheres = comm, threads, spheres
+        self.rules, self.span, self.aggregates = rules, span, Aggregates(comm, spheres)
+        self.distance = np.linalg.norm(self.aggregates.arm, axis=1)
+        # Spheres with the same key cannot meet.
+        self.keys = 2 * spheres["id"]
+        self.keys[self.aggregates.rows] = 2 * spheres["aggregate"][self.aggregates.rows] + 1
+
+    def first_tubes(self) -> Array:
+        s, aggregates = self.spheres, self.aggregates
+        tube = np.maximum(_FIRST_TUBE * s["radius"], s["radius"] + 2 * self.span * s["unrest"])
+        wobble = np.empty(len(aggregates.motion))
+        _fill_wobbles(aggregates.motion, aggregates.spin, wobble)
+        bend = np.minimum(0.7 * wobble * self.span**2, 4 + np.sqrt(wobble) * self.span)
+        tube[aggregates.rows] += bend[aggregates.number] * self.distance
+        return tube
+
+    def search(self, tube: Array) -> Contacts:
+        s = self.spheres
+        points = make_points(s["position"], tube, s["velocity"])
+        return Contacts(self.comm, self.threads, points, s["id"], self.span, self.keys)
+
+    def coast(self, chosen: Array) -> Array:
+        motion = self.aggregates.motion[chosen]
+        return resolve_collisions(np.empty(0, GUEST), motion, _NO_PAIRS, self.rules, self.span)
+
+    def resolve(self, contacts: Contacts, step: float) -> _Outcome:
+        comm, aggregates = self.comm, self.aggregates
+        homes = np.zeros(len(self.spheres), np.int64)
+        if comm.size > 1:
+            homes = home_rank(contacts.clusters(tied=(aggregates.rows, aggregates.groups)), comm)
+        is_guest = np.bincount(contacts.pairs[:, 0], minlength=len(homes)) > 0
+        rows, is_met = np.flatnonzero(is_guest), aggregates.sum(1.0 * is_guest[aggregates.rows]) > 0
+        frame_homes = np.zeros(len(is_met), np.int64)
+        frame_homes[aggregates.number] = homes[aggregates.rows]
+        route, frame_route = Route(comm, homes[rows]), Route(comm, frame_homes[is_met])
+        guests = route.send(as_guests(self.spheres, rows, step))
+        order, motion = np.argsort(guests["id"]), frame_route.send(aggregates.motion[is_met])
+        _, once, frame_of = np.unique(motion["label"], return_index=True, return_inverse=True)
+        ids, pair_ids = guests["id"][order], contacts.ids[contacts.pairs]
+        lower = pair_ids[:, 0] < pair_ids[:, 1]
+        pair_ids = Route(comm, homes[contacts.pairs[lower, 0]]).send(pair_ids[lower])
+        pairs = np.minimum(np.searchsorted(ids, pair_ids), len(ids) - 1)
+        # Tubes that graze within round-off may be seen from one side only, and hold no collision.
+        pairs = pairs[ids[pairs[:, 1]] == pair_ids[:, 1]]
+        parts = resolve_collisions(guests[order], motion[once], pairs, self.rules, self.span)
+        parts["absorbed_by"][: len(ids)] = ids[parts["absorbed_by"][: len(ids)]]
+        frames = np.empty(len(is_met), PART)
+        frames[is_met] = frame_route.answer(parts[len(ids) + frame_of])
+        frames[~is_met] = self.coast(~is_met)
+        return _Outcome(rows, route.answer(parts[np.argsort(order)]), frames)
+
+    def excursions(self, outcome: _Outcome) -> Array:
+        result, rows = self.spheres["radius"].copy(), self.aggregates.rows
+        shift, twist = (
+            outcome.frames[name][self.aggregates.number] for name in ("excursion", "twist")
+        )
+        result[rows] += shift + twist * self.distance
+        result[outcome.rows] = outcome.parts["excursion"]
+        return result
+
+    def apply(self, outcome: _Outcome) -> None:
+        s, aggregates, (rows, parts, frames) = self.spheres, self.aggregates, outcome
+        s["position"] += self.span * s["velocity"]
+        _follow_frames(
+            frames, aggregates.rows, aggregates.number, aggregates.arm, s["position"], s["velocity"]
+        )
+        s["spin"][aggregates.rows] = frames["spin"][aggregates.number]
+        for name in ("position", "velocity", "spin", "mass", "radius", "filling", "members"):
+            s[name][rows] = parts[name]
+        freed = parts["freed"] > 0
+        regrouped = (
+            freed.any()
+            or (parts["key"] != np.where(self.keys[rows] % 2, self.keys[rows], -1)).any()
+        )
+        broke, regrouped = self.comm.max([int(freed.any()), int(regrouped)])
+        if broke:
+            lost = np.zeros(len(s))
+            lost[rows] = freed
+            suspects = np.zeros(len(s), np.bool_)
+            suspects[aggregates.rows] = aggregates.sum(lost[aggregates.rows])[aggregates.number] > 0
+            suspects[rows[freed]] = True
+        if regrouped:
+            s["aggregate"][aggregates.rows] = frames["key"][aggregates.number]
+            s["aggregate"][rows] = np.where(parts["mass"] > 0, parts["key"], -1)
+            if broke:
+                split(self.comm, self.threads, s, suspects)
+            else:
+                relabel(self.comm, s)
+        if not s["mass"].all():
+            s.keep(s["mass"] > 0)
+
+
+def coast(
+    comm: Communicator, threads: Threads, spheres: Particles, rules: Rules, span: float
+) -> None:
+    """A drift without collisions."""
+    work = _Drift(comm, threads, spheres, rules, span)
+    work.apply(
+        _Outcome(
+            np.empty(0, np.int64),
+            np.empty(0, PART),
+            work.coast(work.aggregates.motion["count"] > 0),
+        )
+    )
 
 
 def drift(
-    comm: Communicator, threads: Threads, spheres: Particles, rules: Rules, span: float
+    comm: Communicator,
+    threads: Threads,
+    spheres: Particles,
+    rules: Rules,
+    span: float,
+    step: float = 0.0,
 ) -> DriftReport:
-    tube, known = _FIRST_TUBE * spheres["radius"], 0
-    rows, ledger = np.empty(0, np.int64), np.empty((0, 3))
-    fields: dict[str, Array] = {}
+    """Aggregates must be moving rigidly. `step` is the leapfrog's, of which this may be a part."""
+    work = _Drift(comm, threads, spheres, rules, span)
+    tube, radius = work.first_tubes(), spheres["radius"]
+    contacts = work.search(tube)
     while True:
-        points = make_points(spheres["position"], tube, spheres["velocity"])
-        contacts = Contacts(comm, threads, points, spheres["id"], span)
-        candidates = comm.sum(len(contacts.pairs))
-        if candidates == known:
+        candidates, outcome = comm.sum(len(contacts.pairs)), work.resolve(contacts, step)
+        excursion, freed = work.excursions(outcome), outcome.rows[outcome.parts["freed"] > 0]
+        outside, loosened = excursion > tube, freed[work.keys[freed] % 2 == 1]
+        if not comm.any(outside.any() or len(loosened) > 0):
             break
-        known = candidates
-        rows, fields, ledger = _resolve_clusters(comm, spheres, contacts, rules, span)
-        radius, excursion = spheres["radius"][rows], ledger[:, 0]
-        outside = excursion > tube[rows]
-        if not comm.any(outside.any()):
+        work.keys[loosened] = 2 * spheres["id"][loosened]
+        tube[outside] = (radius + _SPARE_WIDTH * (excursion - radius))[outside]
+        contacts = work.search(tube)
+        if comm.sum(len(contacts.pairs)) == candidates:
             break
-        tube[rows[outside]] = (radius + _SPARE_WIDTH * (excursion - radius))[outside]
-    spheres["position"] += span * spheres["velocity"]
-    for name, values in fields.items():
-        spheres[name][rows] = values
-    if not spheres["mass"].all():
-        spheres.keep(spheres["mass"] > 0)
-    dissipated, bounces = comm.sum(ledger[:, 1:].sum(axis=0))
-    return DriftReport(float(dissipated), int(bounces) // 2, known // 2)
+    parts = outcome.parts
+    spheres["unrest"] = 0.0
+    spheres["unrest"][outcome.rows] = (
+        (parts["key"] < 0) * (parts["excursion"] - parts["radius"]).clip(0) / span
+    )
+    absorbed = parts["mass"] == 0
+    mergers = np.stack([spheres["id"][outcome.rows[absorbed]], parts["absorbed_by"][absorbed]], 1)
+    work.apply(outcome)
+    dissipated, bounces = comm.sum([parts["dissipated"].sum(), parts["bounces"].sum()])
+    return DriftReport(float(dissipated), int(bounces), candidates // 2, mergers)

@@ -1,7 +1,9 @@
-"""Kick-drift-kick leapfrog for hard spheres."""
+"""Kick-drift-kick leapfrog for hard spheres and their aggregates."""
 
 import dataclasses
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,11 +12,17 @@ import numpy as np
 from hpcsph.compiled.threads import Threads
 from hpcsph.config.parameters import Phase
 from hpcsph.constants import G
-from hpcsph.gravity.solver import Gravity
+from hpcsph.gravity.solver import SOLID, Gravity
 from hpcsph.gravity.surroundings import Surroundings
-from hpcsph.nbody.drift import drift
-from hpcsph.nbody.encounters import make_rules
+from hpcsph.nbody import aggregates
+from hpcsph.nbody.aggregates import Aggregates
+from hpcsph.nbody.drift import coast, drift
+from hpcsph.nbody.failure import shed_overstressed
+from hpcsph.nbody.repulsion import repel
+from hpcsph.nbody.rules import make_rules
+from hpcsph.nbody.springs import Springs
 from hpcsph.parallel.communicator import Communicator
+from hpcsph.parallel.lineage import Lineage
 from hpcsph.parallel.migration import rebalance
 from hpcsph.particles import Particles
 from hpcsph.timing import Stopwatch
@@ -22,6 +30,8 @@ from hpcsph.timing import Stopwatch
 _REBALANCE_STEPS = 8
 # A drift is cut into stretches that keep the candidate pairs for each sphere between these.
 _FEW_CANDIDATES, _MANY_CANDIDATES = 4, 16
+_REPEL_AT_START, _REPEL_IN_STEP = 2000, 20  # Rounds.
+_STEP_GROWTH = 1.5
 
 
 @dataclass
@@ -32,19 +42,27 @@ class NbodyClock:
     steps: int = 0
     dissipated: float = 0.0
     bounces: int = 0
+    stored: float = 0.0  # In springs.
 
 
 class NbodySolver:
     """Advances the spheres in place. Call `start` or `resume` before the first `step`."""
 
     def __init__(
-        self, comm: Communicator, threads: Threads, spheres: Particles, phase: Phase
+        self,
+        comm: Communicator,
+        threads: Threads,
+        spheres: Particles,
+        phase: Phase,
+        lineage: Lineage | None = None,
     ) -> None:
         self.comm, self.threads, self.particles = comm, threads, spheres
-        self.gravity = Gravity(comm, threads, phase.physics.gravity)
+        self.gravity = Gravity(comm, threads, phase.physics.gravity, SOLID)
         self.surroundings = Surroundings(phase.physics.surroundings)
-        self._settings = phase.settings
+        self._settings, self._lineage = phase.settings, lineage
         self._rules = make_rules(phase.settings, self.gravity.enabled)
+        is_elastic = phase.settings.failure == "elastic"
+        self._springs = Springs(comm, threads, phase.settings) if is_elastic else None
         self.clock, self.stopwatch = NbodyClock(), Stopwatch()
 
     @property
@@ -58,11 +76,19 @@ class NbodySolver:
     def start(self, time: float = 0.0) -> None:
         s, self.clock.time = self.particles, time
         self._rebalance()
+        if self._springs:
+            self._springs.attach(s)
+        else:
+            s.switch("bonds", False)
+            s.switch("bond_lengths", False)
+            self._kick(0.0)
+        self._repel(_REPEL_AT_START)
         self._find_gravity()
         self.clock.stretch = self._crossing_time()
         # No orbit about a sphere is faster than its surface's. Mergers get no denser.
         densest = self.comm.max((s["mass"] / s.volume).max(initial=0.0))
         self.clock.timestep = self._settings.timestep_factor / math.sqrt(G * densest)
+        self._choose_timestep(1.0)
 
     def resume(self, state: dict[str, Any]) -> None:
         self.clock = NbodyClock(**state)
@@ -71,10 +97,13 @@ class NbodySolver:
         return dataclasses.asdict(self.clock)
 
     def step(self, dt: float) -> None:
-        s = self.particles
-        s["velocity"] += 0.5 * dt * s["gravity"]
+        if self._settings.failure == "rigid":
+            with self.stopwatch("aggregates"):
+                shed_overstressed(self.comm, self.threads, self.particles, self._settings)
+        self._kick(dt / 2)
         with self.stopwatch("collisions"):
             self._drift(dt)
+            self._repel(_REPEL_IN_STEP)
         self.clock.steps += 1
         self.clock.time += dt
         if self.clock.steps % _REBALANCE_STEPS == 0:
@@ -82,13 +111,40 @@ class NbodySolver:
                 self._rebalance()
         with self.stopwatch("gravity"):
             self._find_gravity()
-        s["velocity"] += 0.5 * dt * s["gravity"]
+        self._kick(dt / 2)
+        if self._settings.stepping == "adaptive":
+            self._choose_timestep(_STEP_GROWTH if dt > 0.4 * self.timestep else 1.0)
 
     def outside_view(self) -> Particles:
         return self.particles
 
     def describe_limit(self) -> str:
-        return "the densest sphere"
+        adapts = self._settings.stepping == "adaptive"
+        return "the largest acceleration" if adapts else "the densest sphere"
+
+    def _has_rigid_bodies(self) -> bool:
+        return not self._springs and aggregates.exist(self.comm, self.particles)
+
+    def _kick(self, dt: float) -> None:
+        self.particles["velocity"] += dt * self.particles["gravity"]
+        if self._has_rigid_bodies():
+            with self.stopwatch("aggregates"):
+                Aggregates(self.comm, self.particles).move_rigidly()
+
+    def _choose_timestep(self, growth: float) -> None:
+        """An adaptive step is short enough for any pair that is slow enough to deflect."""
+        s, longest = self.particles, growth * self.timestep
+        if self._springs:
+            longest = min(longest, self._springs.longest_step(s))
+        if self._settings.stepping == "adaptive":
+            pull = s["gravity"]
+            if self._has_rigid_bodies():  # Its own gravity does not move an aggregate.
+                bonded, pull = Aggregates(self.comm, s), pull.copy()
+                force = bonded.sum(s["mass"][bonded.rows, None] * pull[bonded.rows])
+                pull[bonded.rows] = (force / bonded.motion["mass"][:, None])[bonded.number]
+            rate = self.comm.max((np.linalg.norm(pull, axis=1) / s["radius"]).max(initial=1e-300))
+            longest = min(longest, self._settings.timestep_factor / math.sqrt(rate))
+        self.clock.timestep = longest
 
     def _crossing_time(self) -> float:
         """In which a typical sphere moves by its own diameter, relative to the rest."""
@@ -99,24 +155,42 @@ class NbodySolver:
         # A power of two does not change with the order of the sums.
         return float(2.0 ** round(math.log2(2 * radius / speed))) if speed > 0 else math.inf
 
+    def _repel(self, rounds: int) -> None:
+        if self._settings.overlap_rule == "repel" and self._settings.collisions != "none":
+            with self._as_free_spheres():
+                repel(self.comm, self.threads, self.particles, rounds)
+
+    @contextmanager
+    def _as_free_spheres(self) -> Iterator[None]:
+        """Hides the labels of aggregates that only springs hold together."""
+        s = self.particles
+        labels = s.swap("aggregate", np.full(len(s), -1)) if self._springs else None
+        yield
+        if labels is not None:
+            s.swap("aggregate", labels)
+
     def _drift(self, dt: float) -> None:
-        clock, s = self.clock, self.particles
-        if self._settings.collisions == "none":
-            s["position"] += dt * s["velocity"]
-            return
-        left = dt
-        while left > 0:
-            pieces = max(1, math.ceil(left / clock.stretch))
-            span = left / pieces
-            report = drift(self.comm, self.threads, s, self._rules, span)
-            left = left - span if pieces > 1 else 0.0
-            clock.dissipated += report.dissipated
-            clock.bounces += report.bounces
-            crowding = report.candidates / self.comm.sum(len(s))
-            if crowding > _MANY_CANDIDATES:  # Overlaps stay, however short the stretch.
-                clock.stretch = max(span / 2, min(self._crossing_time(), span))
-            elif crowding < _FEW_CANDIDATES:
-                clock.stretch = max(clock.stretch, 2 * span)
+        clock, s, left = self.clock, self.particles, dt
+        with self._as_free_spheres():
+            if self._settings.collisions == "none":
+                coast(self.comm, self.threads, s, self._rules, dt)
+                return
+            while left > 0:
+                pieces = max(1, math.ceil(left / clock.stretch))
+                span = left / pieces
+                report = drift(self.comm, self.threads, s, self._rules, span, dt)
+                left = left - span if pieces > 1 else 0.0
+                clock.dissipated += report.dissipated
+                clock.bounces += report.bounces
+                if self._lineage:
+                    self._lineage.note(*report.mergers.T)
+                self._choose_stretch(span, report.candidates / self.comm.sum(len(s)))
+
+    def _choose_stretch(self, span: float, crowding: float) -> None:
+        if crowding > _MANY_CANDIDATES:  # Overlaps stay, however short the stretch.
+            self.clock.stretch = max(span / 2, min(self._crossing_time(), span))
+        elif crowding < _FEW_CANDIDATES:
+            self.clock.stretch = max(self.clock.stretch, 2 * span)
 
     def _rebalance(self) -> None:
         s = self.particles
@@ -130,3 +204,6 @@ class NbodySolver:
             s["gravity"] += self.surroundings.acceleration(
                 s["position"], s["velocity"], self.clock.time
             )
+        if self._springs:
+            self.clock.stored, lost = self._springs.pull(s)
+            self.clock.dissipated += lost

@@ -8,6 +8,7 @@ from hpcsph.arrays import Array
 from hpcsph.compiled.threads import Threads
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.parallel.contacts import Contacts
+from hpcsph.parallel.lineage import Lineage
 from hpcsph.parallel.migration import rebalance
 from hpcsph.parallel.routing import Grouping
 from hpcsph.particles import Particles, concatenate
@@ -29,7 +30,7 @@ def merge_groups(groups: Grouping, spheres: Particles) -> Particles:
     motion = spheres["velocity"] - groups.to_members(velocity)
     momentum = groups.sum(weight * np.cross(offset, motion) + spheres.spin_momentum)
     radius = np.cbrt(groups.sum(spheres["radius"] ** 3))
-    heaviest = mass >= groups.to_members(-groups.min(-mass)) * (1 - SAME_MASS)
+    heaviest = mass >= groups.to_members(groups.max(mass)) * (1 - SAME_MASS)
     ids = groups.min(np.where(heaviest, spheres["id"], np.iinfo(np.int64).max))
     return Particles(
         "spheres",
@@ -41,7 +42,7 @@ def merge_groups(groups: Grouping, spheres: Particles) -> Particles:
         spin=momentum / (0.4 * total * radius**2)[:, None],
         id=ids,
         body=groups.sum(spheres["body"] * (spheres["id"] == groups.to_members(ids))),
-        aggregate=-1,
+        filling=radius**3 / groups.sum(spheres["radius"] ** 3 / spheres["filling"]),
         members=groups.sum(spheres["members"]),
     )
 
@@ -52,6 +53,7 @@ def merge_overlapping(
     spheres: Particles,
     pair_may_merge: Callable[[Particles, Array], Array] | None = None,
     merger_may_stand: Callable[[Particles], Array] | None = None,
+    lineage: Lineage | None = None,
 ) -> Particles:
     """Merges until nothing overlaps, or until the two optional rules forbid more."""
     while True:
@@ -67,6 +69,8 @@ def merge_overlapping(
         stands = merger_may_stand(mergers) if merger_may_stand else np.ones(len(mergers), np.bool_)
         if not comm.any(stands.any()):
             return spheres
-        untouched = np.ones(len(spheres), np.bool_)
-        untouched[rows[groups.to_members(stands)]] = False
+        untouched, merges = np.ones(len(spheres), np.bool_), groups.to_members(stands)
+        untouched[rows[merges]] = False
+        if lineage:
+            lineage.note(spheres["id"][rows[merges]], groups.to_members(mergers["id"])[merges])
         spheres = concatenate([spheres.keep(untouched), mergers.keep(stands)])

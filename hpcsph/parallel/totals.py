@@ -30,8 +30,7 @@ class Bulk:
         return np.linalg.pinv(self.inertia, hermitian=True) @ self.angular_momentum
 
 
-def bulk_of(comm: Communicator, particles: Particles, as_points: bool = False) -> Bulk:
-    """`as_points` leaves out the inertia of spheres about their own centers."""
+def bulk_of(comm: Communicator, particles: Particles) -> Bulk:
     mass = particles["mass"]
     count, total, volume = comm.sum([len(mass), mass.sum(), particles.volume.sum()])
     center, velocity = (
@@ -40,6 +39,6 @@ def bulk_of(comm: Communicator, particles: Particles, as_points: bool = False) -
     offset, motion = particles["position"] - center, particles["velocity"] - velocity
     momentum = mass @ np.cross(offset, motion) + particles.spin_momentum.sum(axis=0)
     moments = (offset.T * mass) @ offset
-    own = 0.0 if as_points or particles.kind == "sph" else 0.4 * mass @ particles["radius"] ** 2
+    own = 0.0 if particles.kind == "sph" else 0.4 * mass @ particles["radius"] ** 2
     inertia = (np.trace(moments) + own) * np.eye(3) - moments
     return Bulk(int(count), total, volume, center, velocity, comm.sum(momentum), comm.sum(inertia))

@@ -10,7 +10,7 @@ from typing import Any
 
 from hpcsph.config.parameters import Parameters
 from hpcsph.errors import InputError
-from hpcsph.io import checkpoint, fragment_list
+from hpcsph.io import checkpoint, fragment_list, lineage_file
 from hpcsph.io.atomic import PARTIAL_SUFFIX, write_text
 
 PARAMETERS, SUMMARY, HISTORY, LOG, STOP = (
@@ -20,10 +20,10 @@ PARAMETERS, SUMMARY, HISTORY, LOG, STOP = (
     "log.txt",
     "STOP",
 )
-PICTURE, FAILURE = "outcome.png", "failure.hdf5"
+PICTURE, REPORT, FAILURE = "outcome.png", "report.html", "failure.hdf5"
 _BANNER = "# Resolved by hpcsph. Running this file repeats the run.\n\n"
 _RESULTS = (
-    PARAMETERS, SUMMARY, HISTORY, LOG, PICTURE, FAILURE,
+    PARAMETERS, SUMMARY, HISTORY, LOG, PICTURE, REPORT, FAILURE, lineage_file.FILE_NAME,
     checkpoint.LATEST, checkpoint.PREVIOUS, fragment_list.FILE_NAME,
 )  # fmt: skip
 _SNAPSHOT_NAME = re.compile(r"(.+)_(\d{4,})\.hdf5")
@@ -101,7 +101,7 @@ class OutputFolder:
         history = self.path / HISTORY
         if history.exists() and history.stat().st_size > history_bytes:
             os.truncate(history, history_bytes)
-        for name in (SUMMARY, FAILURE, fragment_list.FILE_NAME):
+        for name in (SUMMARY, FAILURE, fragment_list.FILE_NAME, lineage_file.FILE_NAME):
             (self.path / name).unlink(missing_ok=True)
         self._tidy()
 

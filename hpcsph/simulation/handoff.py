@@ -1,36 +1,51 @@
 """From SPH particles to hard spheres (thesis 4.2.1 and 5.2.2)."""
 
+import numpy as np
+
+from hpcsph.arrays import Array
 from hpcsph.compiled.threads import Threads
 from hpcsph.config.parameters import Phase
+from hpcsph.config.settings import Material
 from hpcsph.materials.states import is_vapor, rest_density
 from hpcsph.materials.table import material_table
-from hpcsph.nbody.encounters import below_spin_limit, make_rules, pairs_may_merge
+from hpcsph.nbody.clumps import merge_clumps
+from hpcsph.nbody.filling import fill_clumps, intact_pieces
+from hpcsph.nbody.rules import make_rules
 from hpcsph.parallel.communicator import Communicator
-from hpcsph.parallel.merging import merge_overlapping
+from hpcsph.parallel.lineage import VAPOR, Lineage
+from hpcsph.parallel.migration import rebalance
 from hpcsph.particles import Particles, as_spheres
 
 
-def condense(comm: Communicator, particles: Particles, phase: Phase) -> tuple[Particles, float]:
-    """Spheres for all but the vapor, and the mass of that."""
-    materials = material_table(phase.physics.materials.values())
-    at_rest, vapor = rest_density(materials, particles), is_vapor(materials, particles)
-    density = at_rest if phase.settings.handoff_density == "material" else particles["density"]
-    return as_spheres(particles, density).keep(~vapor), comm.sum(particles["mass"][vapor].sum())
+def _has_strength(materials: dict[str, Material], particles: Particles) -> Array:
+    solid = [m.strength not in ("none", "viscous") for m in materials.values()]
+    return np.array(solid)[particles["material"]]
 
 
-def merge_clumps(
-    comm: Communicator, threads: Threads, spheres: Particles, phase: Phase
-) -> Particles:
-    """Merges what overlaps all at once, as far as the phase's rules allow."""
-    rules = make_rules(phase.settings, True)
-    if not rules.merges:
-        return spheres
-    return merge_overlapping(
-        comm,
-        threads,
-        spheres,
-        (lambda everyone, pairs: pairs_may_merge(everyone, pairs, rules))
-        if rules.bounces
-        else None,
-        lambda mergers: below_spin_limit(mergers, rules),
-    )
+def hand_off(
+    comm: Communicator,
+    threads: Threads,
+    particles: Particles,
+    phase: Phase,
+    lineage: Lineage,
+    last_id: int = 0,
+) -> tuple[Particles, float]:
+    """Spheres for all but the vapor, and the mass of that. New ids are above `last_id` too."""
+    settings, materials = phase.settings, material_table(phase.physics.materials.values())
+    vapor, rules = is_vapor(materials, particles), make_rules(settings, True)
+    lineage.note(particles["id"][vapor], np.full(vapor.sum(), VAPOR))
+    vaporized, p = comm.sum(particles["mass"][vapor].sum()), particles.select(~vapor)
+    rebalance(comm, p, p["position"], np.ones(len(p)))
+    at_rest = settings.handoff_density == "material"
+    spheres = as_spheres(p, rest_density(materials, p) if at_rest else p["density"])
+    if settings.handoff_rule == "packed" and comm.any(len(p) > 0):
+        p["crack"][~_has_strength(phase.physics.materials, p)] = 1.0
+        spheres["aggregate"] = intact_pieces(comm, threads, p, np.cbrt(spheres.volume))
+        stick_speed = rules.join_speed * rules.sticks
+        last_id = max(last_id, comm.max(particles["id"].max(initial=0)))
+        spheres = fill_clumps(
+            comm, threads, spheres, lineage, settings.handoff_clump, stick_speed, last_id
+        )
+    if settings.collisions != "none":
+        spheres = merge_clumps(comm, threads, spheres, rules, lineage)
+    return spheres, vaporized

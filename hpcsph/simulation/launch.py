@@ -11,27 +11,20 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from hpcsph.analysis.fragments import sph_fragments, sphere_fragments
-from hpcsph.bodies.build import build_body
-from hpcsph.bodies.plan import starts_as_spheres
 from hpcsph.compiled.threads import Threads, default_thread_count
 from hpcsph.config.parameters import Parameters
 from hpcsph.errors import InputError, SimulationError
-from hpcsph.gravity.solver import Gravity
-from hpcsph.io import fragment_list
 from hpcsph.io.checkpoint import LATEST
-from hpcsph.materials.table import material_table
 from hpcsph.parallel.communicator import Communicator
-from hpcsph.particles import Particles, concatenate
+from hpcsph.simulation.conclusion import conclude, describe_outcome
 from hpcsph.simulation.estimates import derived_values
 from hpcsph.simulation.folder import LOG, STOP, OutputFolder
-from hpcsph.simulation.handoff import condense, merge_clumps
 from hpcsph.simulation.interrupts import Interrupts
 from hpcsph.simulation.phases import PhaseRunner, Stopped
-from hpcsph.simulation.progress import Progress
 from hpcsph.simulation.reporter import Reporter
 from hpcsph.simulation.resume import check_same_physics, load_checkpoint
-from hpcsph.simulation.setup import Setup, Source, prepare, read_parameters
+from hpcsph.simulation.setup import Source, prepare, read_parameters
+from hpcsph.simulation.start import make_bodies
 from hpcsph.version import VERSION
 
 
@@ -48,56 +41,6 @@ class Result:
     @property
     def largest_remnant(self) -> dict[str, Any] | None:
         return self.summary.get("largest_remnant")
-
-
-def _make_bodies(comm: Communicator, threads: Threads, setup: Setup) -> tuple[Particles, Progress]:
-    parameters, plans = setup.parameters, setup.bodies
-    progress = Progress(
-        bodies={name: mass for plan in plans for name, mass in plan.parts.items()},
-        settling_groups=[list(plan.body_ids) for plan in plans],
-        initial_mass=sum(plan.mass for plan in plans),
-    )
-    bodies = []
-    for plan in plans:
-        body = build_body(comm, plan, parameters)
-        if starts_as_spheres(parameters) and body.kind == "sph":
-            body, vapor = condense(comm, body, parameters.phases[0])
-            body = merge_clumps(comm, threads, body, parameters.phases[0])
-            progress.vaporized_mass += vapor
-        bodies.append(body)
-    return concatenate(bodies), progress
-
-
-def _find_fragments(
-    comm: Communicator, threads: Threads, parameters: Parameters, runner: PhaseRunner
-) -> dict[str, Any]:
-    particles, physics = runner.sets["active"], parameters.phases[-1].physics
-    unit = runner.progress.target_mass
-    if particles.kind == "spheres":
-        fragments, remnant = sphere_fragments(comm, threads, particles, unit)
-    else:
-        gravity = Gravity(comm, threads, physics.gravity, physics.sph.kernel)
-        materials, dimensions = (
-            material_table(physics.materials.values()),
-            parameters.run.dimensions,
-        )
-        fragments, remnant = sph_fragments(
-            comm, threads, gravity, particles, materials, dimensions, unit
-        )
-    path = Path(parameters.run.output) / fragment_list.FILE_NAME
-    fragment_list.write_fragment_list(comm, path, fragments)
-    return {"largest_remnant": remnant, "fragments": comm.sum(len(fragments))}
-
-
-def describe_outcome(summary: Mapping[str, Any]) -> str:
-    remnant = summary["largest_remnant"]
-    period, diameter = remnant["spin_period"], remnant["diameter"]
-    size = f"{diameter / 1e3:.4g} km" if diameter >= 1e3 else f"{diameter:.4g} m"
-    spin = f"spin period {period / 3600:.3g} h" if period else "no spin"
-    return (
-        f"Largest remnant: {remnant['mass']:.4g} kg ({remnant['mass_fraction']:.3f} of the first "
-        f"body), diameter {size}, {spin}. Fragments: {summary['fragments']}."
-    )
 
 
 def _greet(
@@ -169,8 +112,8 @@ class _Run:
                 comm.on_root(lambda: folder.check_same_parameters(parameters))
                 return earlier
             setup = prepare(comm, parameters, self._document)
-            particles, progress = _make_bodies(comm, self.threads, setup)
-            sets, lines = {"active": particles}, derived_values(setup)
+            sets, progress = make_bodies(comm, self.threads, setup)
+            lines = derived_values(setup)
             comm.on_root(folder.claim)
             comm.on_root(folder.clear)
         comm.on_root(lambda: folder.write_parameters(parameters))
@@ -191,7 +134,7 @@ class _Run:
         except Stopped as reason:
             self.reporter.say(f"Stopped by {reason}, with a checkpoint. Add --resume to go on.")
             return self.summary("stopped")
-        outcome = _find_fragments(self.comm, self.threads, self.parameters, runner)
+        outcome = conclude(self.comm, self.threads, self.parameters, runner)
         self.reporter.say(describe_outcome(outcome))
         self.reporter.say(f"Results are in {self.folder.path}")
         return self.summary("finished", **outcome)

@@ -1,12 +1,13 @@
 """Takes the particles through the phases, step by step."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from hpcsph.analysis.binding import bound_mass
 from hpcsph.analysis.budgets import budget_of
-from hpcsph.analysis.fragments import bound_mass
 from hpcsph.compiled.threads import Threads
 from hpcsph.config.parameters import Parameters, Phase
 from hpcsph.errors import SimulationError
@@ -15,9 +16,10 @@ from hpcsph.materials.response import keep_pressure
 from hpcsph.materials.table import material_table
 from hpcsph.nbody.solver import NbodySolver
 from hpcsph.parallel.communicator import Communicator
+from hpcsph.parallel.lineage import Lineage
 from hpcsph.particles import Particles, concatenate
 from hpcsph.simulation.folder import FAILURE
-from hpcsph.simulation.handoff import condense, merge_clumps
+from hpcsph.simulation.handoff import hand_off
 from hpcsph.simulation.interrupts import Interrupts, Request
 from hpcsph.simulation.progress import PhaseTally, Progress, Stage
 from hpcsph.simulation.recorder import Recorder
@@ -53,6 +55,8 @@ class PhaseRunner:
         self.progress = progress
         # "active" is what the solver moves; "waiting" holds the other bodies while one settles.
         self.sets = sets
+        table = sets.pop("lineage", None)
+        self.lineage = None if table is None else Lineage(comm, table)
 
     def run(self, solver_state: dict[str, Any] | None) -> None:
         """With a solver's state, goes on from within the stage that the progress names."""
@@ -68,14 +72,14 @@ class PhaseRunner:
 
     def _begin_phase(self, phase: Phase) -> None:
         progress, particles = self.progress, self.sets["active"]
-        if phase.settings.solver == "nbody" and particles.kind == "sph":
-            particles, vapor = condense(self._comm, particles, phase)
+        if phase.settings.solver == "nbody":
+            self.lineage = self.lineage or Lineage.of(self._comm, particles)
+        if self.lineage and particles.kind == "sph":
+            particles, vapor = hand_off(self._comm, self._threads, particles, phase, self.lineage)
+            self.sets["active"] = particles
             progress.vaporized_mass += vapor
             if not self._comm.any(len(particles) > 0):
                 raise SimulationError("All matter has turned to vapor, so no spheres are left.")
-            self.sets["active"] = particles = merge_clumps(
-                self._comm, self._threads, particles, phase
-            )
         if particles.kind == "sph" and progress.phase:
             phases = self._parameters.phases[progress.phase - 1], phase
             keep_pressure(
@@ -90,7 +94,7 @@ class PhaseRunner:
     def _make_solver(self, phase: Phase) -> Solver:
         shared, run = (self._comm, self._threads, self.sets["active"]), self._parameters.run
         if phase.settings.solver == "nbody":
-            return NbodySolver(*shared, phase)
+            return NbodySolver(*shared, phase, self.lineage)
         if phase.settings.solver == "relax":
             return SettlingSolver(*shared, phase, run)
         return SphSolver(*shared, phase.physics, run)
@@ -216,6 +220,8 @@ class PhaseRunner:
         p = p if isinstance(solver, SettlingSolver) else solver.outside_view()
         outside = Surroundings(phase.physics.surroundings).potential(p["position"], time)
         budget = budget_of(self._comm, solver.gravity, p, outside)
+        if isinstance(solver, NbodySolver):
+            budget = replace(budget, potential=budget.potential + solver.clock.stored)
         if not stage.steps:
             stage.start_energy = budget.energy
         # Bodies that start cold and at rest have no energy to compare with at first.
@@ -225,7 +231,8 @@ class PhaseRunner:
         self._recorder.history_row(phase, solver.timestep, budget, solver.dissipated)
 
     def _checkpoint(self, solver: Solver) -> None:
-        self._recorder.checkpoint(self.sets, solver.state())
+        lineage = {"lineage": self.lineage.table()} if self.lineage else {}
+        self._recorder.checkpoint(self.sets | lineage, solver.state())
         self._interrupts.checkpoint_written()
 
     def phase_summary(self, phase: Phase) -> dict[str, Any]:

@@ -18,6 +18,21 @@ from hpcsph.simulation.folder import HISTORY, snapshot_name
 from hpcsph.simulation.progress import Progress
 
 
+def snapshot_header(parameters: Parameters, progress: Progress, phase: Phase) -> SnapshotHeader:
+    return SnapshotHeader(
+        time=progress.time,
+        phase=phase.name,
+        phase_time=progress.phase_time,
+        number=sum(progress.snapshots.values()),
+        bodies=list(progress.bodies),
+        body_masses=list(progress.bodies.values()),
+        materials=list(parameters.physics.materials),
+        parameters=parameters.as_text(),
+        dimensions=parameters.run.dimensions,
+        impact=progress.impact,
+    )
+
+
 class Recorder:
     def __init__(self, comm: Communicator, parameters: Parameters, progress: Progress) -> None:
         self._comm, self._parameters, self._progress = comm, parameters, progress
@@ -26,17 +41,7 @@ class Recorder:
     def snapshot(self, phase: Phase, particles: Particles, name: str | None = None) -> Path:
         """The phase's next snapshot, or one of the given name that is not counted."""
         progress, index = self._progress, self._progress.snapshots.get(phase.name, 0)
-        header = SnapshotHeader(
-            time=progress.time,
-            phase=phase.name,
-            phase_time=progress.phase_time,
-            number=sum(progress.snapshots.values()),
-            bodies=list(progress.bodies),
-            body_masses=list(progress.bodies.values()),
-            materials=list(self._parameters.physics.materials),
-            parameters=self._text,
-            dimensions=self._parameters.run.dimensions,
-        )
+        header = snapshot_header(self._parameters, progress, phase)
         derived = {}
         if particles.kind == "sph":
             pressure, _, stress = response_of(

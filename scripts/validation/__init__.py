@@ -1,6 +1,6 @@
 """What scripts/validate runs."""
 
-from validation import asteroids, gases, solids, waves
+from validation import asteroids, gases, piles, shapes, solids, waves
 
 PROBLEMS = {
     problem.__name__.replace("_", "-"): problem
@@ -9,5 +9,7 @@ PROBLEMS = {
         waves.hugoniot, waves.piston, waves.elastic_waves,
         solids.rings, solids.rod, solids.cliff, solids.basalt_sphere,
         asteroids.conserving, asteroids.frames, asteroids.settled, asteroids.family,
+        piles.cooling, piles.cubes, piles.rubble_pile, piles.spin_up, piles.aggregate_family,
+        shapes.equal_mass, shapes.softening,
     )
 }  # fmt: skip

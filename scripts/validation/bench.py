@@ -4,7 +4,7 @@ import csv
 import math
 import subprocess
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -25,10 +25,16 @@ class Run:
     folder: Path
 
     @property
+    def summary(self) -> dict[str, Any]:
+        return OutputFolder(self.folder).read_summary()
+
+    @property
     def phases(self) -> dict[str, dict[str, Any]]:
-        return {
-            phase["name"]: phase for phase in OutputFolder(self.folder).read_summary()["phases"]
-        }
+        return {phase["name"]: phase for phase in self.summary["phases"]}
+
+    @property
+    def largest(self) -> dict[str, Any]:
+        return dict(self.summary["analysis"]["largest_linked"])
 
     @property
     def last(self) -> Snapshot:
@@ -55,18 +61,22 @@ class Bench:
     def pick(self, full: Any, small: Any) -> Any:
         return small if self.test_ranks else full
 
-    def run(self, example: str, label: str, changes: Mapping[str, Any] | None = None) -> Run:
+    def run(self, example: str | Path, label: str, changes: Mapping[str, Any] | None = None) -> Run:
         output = self.folder / label
+        file = example if isinstance(example, Path) else EXAMPLES / f"{example}.ini"
         if self.test_ranks:
-            hpcsph.run(EXAMPLES / f"{example}.ini", changes, output=output, quiet=True)
+            hpcsph.run(file, changes, output=output, quiet=True)
             return Run(output)
         launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(self.ranks)]
         command = [*(launcher if self.ranks > 1 else []), sys.executable, "-m", "hpcsph", "run"]
-        command += [str(EXAMPLES / f"{example}.ini"), "--output", str(output)]
+        command += [str(file), "--output", str(output)]
         command += [f"--set={key}={value}" for key, value in (changes or {}).items()]
         command.append("--resume" if self.resume else "--overwrite")
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         return Run(output)
+
+    def once(self, job: Callable[[], None]) -> None:
+        (self.test_ranks or Communicator()).on_root(job)
 
     def expect(
         self, what: str, value: float, low: float = -math.inf, high: float = math.inf
@@ -83,6 +93,6 @@ class Bench:
         figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
         return figure, figure.subplots(rows, columns)
 
-    def save(self, figure: Figure) -> None:
+    def save(self, figure: Figure, dpi: int = 80) -> None:
         if not self.test_ranks or self.test_ranks.is_root:
-            figure.savefig(self.folder.with_suffix(".png"), dpi=80)
+            figure.savefig(self.folder.with_suffix(".png"), dpi=dpi)

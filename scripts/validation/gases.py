@@ -104,7 +104,10 @@ def kelvin_helmholtz(bench: Bench) -> None:
         snapshots = bench.run(
             "kelvin-helmholtz", conductivity, shared | {"sph.conductivity": conductivity}
         ).snapshots()
-        amplitude, end = [_wave_amplitude(s, wavelength) for s in snapshots], snapshots[-1]
+        amplitude = [_wave_amplitude(s, wavelength) for s in snapshots]
+        if conductivity == "pressure":
+            moment = int(np.argmax(amplitude))
+        shown = snapshots[moment]
         peaks[conductivity] = max(amplitude) / amplitude[0]
         bench.expect(
             f"growth, conductivity {conductivity}",
@@ -114,8 +117,9 @@ def kelvin_helmholtz(bench: Bench) -> None:
         growth.semilogy(
             [s.time for s in snapshots], amplitude, label=f"conductivity = {conductivity}"
         )
-        axes.scatter(*end.position[:, :2].T, c=end.body, s=1.5, linewidths=0, cmap="coolwarm")
-        axes.set(xlabel="x", ylabel="y", aspect="equal", title=f"conductivity = {conductivity}")
+        axes.scatter(*shown.position[:, :2].T, c=shown.body, s=16, linewidths=0, cmap="coolwarm")
+        axes.set(xlim=(-wavelength, wavelength), ylim=(-wavelength, wavelength), aspect="equal")
+        axes.set(xlabel="x", ylabel="y", title=f"conductivity = {conductivity}, t = {shown.time:g}")
     bench.expect(
         "growth without over growth with",
         peaks["none"] / peaks["pressure"],

@@ -89,7 +89,7 @@ def test_without_an_mpi_library_one_rank_runs(tmp_path):
 @pytest.mark.parametrize(
     "place",
     [
-        "simulation.launch.build_body",
+        "simulation.start.build_body",
         "sph.solver.SphSolver.step",
         "simulation.recorder.write_snapshot",
     ],

@@ -1,14 +1,15 @@
 import functools
+import itertools
 
 import numpy as np
 import pytest
-from scipy.integrate import cumulative_simpson
+from scipy.integrate import cumulative_simpson, quad
 
 from hpcsph.bodies.packings import make_packing
 from hpcsph.compiled.threads import Threads
 from hpcsph.config.settings import GravitySettings
 from hpcsph.constants import G
-from hpcsph.gravity.solver import Gravity
+from hpcsph.gravity.solver import SOLID, Gravity
 from hpcsph.parallel.bisection import assign_domains
 from hpcsph.parallel.communicator import Communicator
 from support import lumpy_cloud
@@ -85,3 +86,28 @@ def test_two_points_and_empty_ranks(comm, threads):
         acceleration, G / 125 * np.array([[0, 21, 28], [0, -6, -8]])[ids], rtol=1e-14
     )
     np.testing.assert_allclose(potential, -G * mass[::-1][ids] / 5, rtol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("radius", "distance"),
+    [(1, 0), (1, 1e-3), (1, 0.7), (0.3, 0.5), (0.3, 0.9), (0.01, 1), (0.5, 2)],
+)
+def test_solid_spheres_attract_as_their_integral_says(comm, threads, radius, distance):
+    def energy(apart):
+        """The mean over one sphere of the potential of the other, whose radius is 1."""
+
+        def shell(r):  # Times the part of the shell at r that lies in the first sphere.
+            cosine = (r * r + apart * apart - radius * radius) / (2 * r * apart + 1e-300)
+            depth = 1.5 - r * r / 2 if r < 1 else 1 / r
+            return -depth * 1.5 * r * r * (1 - np.clip(cosine, -1, 1)) / radius**3
+
+        breaks = sorted({0, abs(apart - radius), min(1, apart + radius), apart + radius})
+        return sum(quad(shell, a, b, epsabs=1e-13)[0] for a, b in itertools.pairwise(breaks))
+
+    ids = np.arange(2)[comm.rank :: comm.size]
+    position, radii = np.array([[0.0, 0, 0], [distance, 0, 0]])[ids], np.array([1.0, radius])[ids]
+    gravity = Gravity(comm, threads, GravitySettings(), SOLID)
+    acceleration, potential = gravity.field(position, np.full(len(ids), 1 / G), radii, ids)
+    pull = (energy(distance + 1e-5) - energy(abs(distance - 1e-5))) / 2e-5
+    np.testing.assert_allclose(potential, energy(distance), rtol=1e-9)
+    np.testing.assert_allclose(acceleration[:, 0], np.array([pull, -pull])[ids], atol=1e-6)

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 import hpcsph
-from hpcsph.bodies.files import ParticleFile
 from hpcsph.io import fragment_list
 from hpcsph.io.hdf5 import write_file
+from hpcsph.io.particle_files import ParticleFile
 from hpcsph.parallel import communicator
 from support import IMPACT, changed, make_spheres, run
 
@@ -34,8 +34,10 @@ def test_the_fragment_list_is_sorted_across_ranks(comm, folder, monkeypatch):
     mass = rng.integers(1, 20, 100).astype(float)
     spheres = make_spheres(rng.normal(size=(100, 3)), 0.0, 1.0, mass)
     mine = spheres.select(spheres["id"] % comm.size == comm.rank)
-    fragment_list.write_fragment_list(comm, folder / "fragments.csv", mine)
-    table, order = fragment_list.read_fragment_list(folder), np.argsort(-mass, kind="stable")
+    columns = {"id": mine["id"], "mass": mine["mass"], "z": mine["position"][:, 2]}
+    fragment_list.write_fragment_list(comm, folder / "fragments.csv", columns)
+    table = np.genfromtxt(folder / "fragments.csv", delimiter=",", names=True)
+    order = np.argsort(-mass, kind="stable")
     np.testing.assert_array_equal(table["id"], order)
     np.testing.assert_array_equal(table["z"], spheres["position"][order, 2])
 

@@ -41,6 +41,7 @@ def assert_same_run(first, second):
         assert_same_particles(*(by_id(run / "snapshots" / name) for run in (first, second)), 0)
     for name in ("history.csv", "fragments.csv"):
         assert (first / name).read_text() == (second / name).read_text()
+    np.testing.assert_equal(hpcsph.lineage(first), hpcsph.lineage(second))
 
 
 def test_a_run_that_is_stopped_again_and_again_ends_bit_for_bit_the_same(folder, monkeypatch):
@@ -54,6 +55,32 @@ def test_a_run_that_is_stopped_again_and_again_ends_bit_for_bit_the_same(folder,
     assert result.largest_remnant == whole["largest_remnant"]
     for ours, theirs in zip(result.summary["phases"], whole["phases"], strict=True):
         assert (ours["steps"], ours["energy_error"]) == (theirs["steps"], theirs["energy_error"])
+
+
+@pytest.mark.parametrize(
+    "physics",
+    [
+        {"collisions": "aggregate", "fragment_speed_limit": 1, "stepping": "adaptive"},
+        {"collisions": "aggregate", "failure": "rigid", "shear_strength": 3e3, "overlaps": "repel"},
+        {"collisions": "bounce", "failure": "elastic", "youngs_modulus": 500, "stress_limit": 100},
+    ],
+    ids=["fragmenting", "rigid", "elastic"],
+)
+def test_aggregates_survive_a_restart_bit_for_bit(folder, monkeypatch, physics):
+    piles = {
+        "body.a": {"diameter": 1e3, "particles": 100, "bonded": True, "spin_period": "1 h"},
+        "body.b": {"diameter": 600, "particles": 30, "bonded": True, "boulders": 3},
+        "impact": {"speed": 1, "angle": 20},
+        "phase.hit": {"solver": "nbody", "duration": 1e4, "max_steps": 40} | physics,
+    }
+    run(piles, folder / "whole")
+    stop_every(monkeypatch, 11)
+    while run(piles, folder / "broken", resume=True).status == "stopped":
+        pass
+    assert_same_run(folder / "whole", folder / "broken")
+    start, end = by_id(folder / "whole/snapshots/hit_0000.hdf5"), by_id(folder / "whole")
+    assert len(set(start["aggregate"])) == 4
+    assert (start["aggregate"] != end["aggregate"]).any()
 
 
 def test_the_folder_and_the_books(comm, folder):

@@ -2,6 +2,7 @@
 
 import itertools
 
+import h5py
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -257,3 +258,59 @@ def test_a_tide_is_the_difference_of_two_orbits(folder, solver, frame, speed):
     }
     run(parameters, folder)
     np.testing.assert_allclose(hpcsph.load(folder).position[0], probe - origin, atol=10)
+
+
+def shaken_rod(comm, folder, vibration, body=None, duration=0.05, **material):
+    """The ends of a run of periodic rubble that starts with the given vibrations."""
+    rod = {"shape": "box", "size": 100, "particles": 100, "damage": 1, "pressure": 1e7}
+    shaking = {"fluidization": "melosh", "vibration_decay_time": 1e9, "vibration_fraction": 0}
+    parameters = {
+        "run": {"dimensions": 1, "precision": "double"},
+        "body.rod": rod | (body or {}),
+        "material.basalt": {"strength": "drucker-prager"} | shaking | material,
+        "sph": {"viscosity_alpha": 0, "viscosity_beta": 0},
+        "gravity": {"method": "none"},
+        "boundaries": {"low": -50, "high": 50, "x": "periodic"},
+        "phase.p": {"solver": "sph", "duration": 1e-9},
+    }
+    run(parameters, folder / "start")
+    path = folder / "start/snapshots/p_0001.hdf5"
+
+    def shake():
+        with h5py.File(path, "r+") as file:
+            file["PartType0/Vibrations"][:] = vibration(file["PartType0/Coordinates"][:, 0])
+
+    comm.on_root(shake)
+    parameters["body.rod"], parameters["phase.p"]["duration"] = {"file": path}, duration
+    run(parameters, folder / "end")
+    return by_id(path), by_id(folder / "end")
+
+
+@pytest.mark.mpi
+def test_vibrations_scatter_at_a_quarter_of_their_diffusivity(comm, folder):
+    k = 2 * np.pi / 100
+    wave = shaken_rod(comm, folder, lambda x: 2 + np.sin(k * x), vibration_diffusivity=1e4)
+    start, end = (np.ptp(fields["vibration"]) for fields in wave)
+    assert -np.log(end / start) == pytest.approx(1e4 / 4 * k**2 * 0.05, rel=0.03)
+    assert wave[1]["vibration"].mean() == pytest.approx(2, rel=1e-6)
+
+
+def test_shear_work_feeds_the_vibrations(comm, folder):
+    # A quarter period of a sound wave in rubble so slippery that it always yields, at Y = μ P.
+    speed, wave = np.sqrt(2.67e10 / 2700), {"wave_velocity": (0.1, 0, 0), "wavelength": 100}
+    material = {"dry_friction": 1e-3, "vibration_regeneration": 0.1}
+    end = shaken_rod(comm, folder, np.zeros_like, wave, 25 / speed, **material)[1]
+    work = 1e4 / 2700 * 2 / np.sqrt(3) * 2 / np.pi * 0.1 / speed
+    # That leaves out the elastic start and the damping of the wave, which both lower it.
+    assert 0.9 < end["vibration"].mean() / (0.1 * work) < 1
+
+
+def test_a_frozen_side_holds_its_particles_and_no_others(folder):
+    parameters = changed(sound_wave(), {"boundaries": {"x": "frozen"}})
+    run(parameters, folder)
+    start, end = by_id(folder / "snapshots/p_0000.hdf5"), by_id(folder)
+    held = 0.5 - abs(start["position"][:, 0]) < 2 * start["smoothing_length"]
+    assert held.sum() == 6
+    for name in ("position", "density", "energy"):
+        assert np.array_equal(end[name][held], start[name][held])
+    assert (end["position"][~held, 0] != start["position"][~held, 0]).all()

@@ -1,4 +1,4 @@
-"""Bodies from particle tables and snapshots."""
+"""Particle tables and snapshots, read alike."""
 
 from collections.abc import Iterator
 from pathlib import Path

@@ -1,0 +1,73 @@
+"""An analysis in words, for the terminal and the report."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from hpcsph.wording import format_length, format_time
+
+Facts = Iterator[tuple[str, str]]
+
+
+def _mass(fragment: Mapping[str, Any]) -> str:
+    return f"{fragment['mass']:.4g} kg, {fragment['mass_fraction']:.3f} of the first body"
+
+
+def _period(fragment: Mapping[str, Any]) -> str:
+    return format_time(fragment["spin_period"]) if fragment["spin_period"] else "none"
+
+
+def _remnant(figures: Mapping[str, Any]) -> Facts:
+    remnant, linked, bound = (figures[f"largest_{k}"] for k in ("remnant", "linked", "bound"))
+    yield "Largest remnant", _mass(remnant)
+    yield "Diameter", format_length(remnant["diameter"])
+    yield "Spin period", _period(remnant)
+    if remnant["method"] == "bound":
+        yield "Shape", "none yet: this is the bound mass, which has not settled into one body"
+        yield "Largest linked", _mass(linked)
+        return
+    if remnant["method"] == "linked" and remnant["shape_class"]:
+        middle, short = remnant["axis_ratios"]
+        yield "Shape", f"{remnant['shape_class']}, b/a {middle:.2f}, c/a {short:.2f}"
+        yield "Axes by inertia", " × ".join(map(format_length, remnant["axes"]))
+        yield "Axes by plates", " × ".join(map(format_length, remnant["plate_axes"]))
+        if remnant["sphericity"]:
+            yield "Sphericity", f"{remnant['sphericity']:.4f}"
+    if bound:
+        yield "Bound mass", _mass(bound)
+
+
+def _impact(impact: Mapping[str, Any]) -> Facts:
+    yield "Impact", f"{impact['speed']:.4g} m/s at {impact['angle']:.3g}°"
+    yield "Q", f"{impact['q']:.4g} J/kg, {impact['q_ratio']:.3g} Q*"
+    yield "Effective Q", f"{impact['q_effective']:.4g} J/kg, {impact['q_effective_ratio']:.3g} Q*"
+    if impact["momentum_transfer"] is not None:
+        yield "Spin transfer γ", f"{impact['momentum_transfer']:.3g}"
+    if fits := impact["relations_2017"]:
+        masses = f"remnant {fits['largest_remnant']:.3g}, fragment {fits['largest_fragment']:.3g}"
+        yield "Fits for 10 km", f"{masses}, slope {fits['slope']:.3g}"
+
+
+def outcome_facts(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
+    facts = [("Time", format_time(figures["time"])), *_remnant(figures)]
+    facts.append(("Ejected mass", f"{figures['ejected_mass']:.4g} kg"))
+    facts.append(("Fragments", f"{figures['fragments']} ({figures['method']})"))
+    if fit := figures["sizes"]["one_slope"]:
+        low, high = map(format_length, fit["range"])
+        facts.append(("Size slope", f"{fit['slope']:.2f}, from {low} to {high}"))
+    if figures["speeds"]["peak"]:
+        facts.append(("Commonest speed", f"{figures['speeds']['peak']:.3g} m/s"))
+    if moons := figures["satellites"]["largest"]:
+        first = f"{format_length(moons[0]['diameter'])}, every {format_time(moons[0]['period'])}"
+        facts.append(("Satellites", f"{figures['satellites']['count']}; the largest {first}"))
+    return facts + list(_impact(figures["impact"]) if figures["impact"] else ())
+
+
+def fragment_rows(figures: Mapping[str, Any]) -> list[list[str]]:
+    rows = [["id", "particles", "mass / first body", "diameter", "spin period", "b/a", "c/a"]]
+    for fragment in figures["largest_fragments"]:
+        ratios = [f"{ratio:.2f}" for ratio in fragment["axis_ratios"] or ()] or ["", ""]
+        size = [f"{fragment['mass_fraction']:.4g}", format_length(fragment["diameter"])]
+        rows.append(
+            [str(fragment["id"]), str(fragment["particles"]), *size, _period(fragment), *ratios]
+        )
+    return rows

@@ -1,0 +1,101 @@
+"""The analysis of a file, and its export."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpcsph.analysis.fragments import as_columns
+from hpcsph.analysis.outcome import Options, Outcome, analyze_matter, surface_of_fragment
+from hpcsph.analysis.sources import read_matter
+from hpcsph.analysis.surface import FEWEST_PARTICLES, LEVEL, Surface
+from hpcsph.arrays import Array
+from hpcsph.compiled.threads import Threads, default_thread_count
+from hpcsph.errors import InputError, SimulationError
+from hpcsph.io.atomic import write_bytes
+from hpcsph.io.fragment_list import write_fragment_list
+from hpcsph.parallel.communicator import Communicator
+
+MESH_KINDS = (".obj", ".ply")
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """Under MPI, all ranks must call its methods together."""
+
+    _comm: Communicator
+    _threads: Threads
+    _outcome: Outcome
+
+    @property
+    def figures(self) -> dict[str, Any]:
+        """What `hpcsph analyze --json` prints."""
+        return self._outcome.figures
+
+    def fragments(self) -> dict[str, Array]:
+        """The columns of fragments.csv, the heaviest fragment first."""
+        table = np.concatenate(self._comm.gather_objects(self._outcome.table))
+        return as_columns(table[np.lexsort((table["id"], -table["mass"]))])
+
+    def members(self, fragment: int) -> Array:
+        """The ids of a fragment's particles or spheres."""
+        ids = self._outcome.matter.spheres["id"][self._outcome.fragment_ids == fragment]
+        return np.sort(np.concatenate(self._comm.gather_objects(ids)))
+
+    def surface(
+        self, fragment: int | None = None, anisotropic: bool = False, level: float = LEVEL
+    ) -> Surface:
+        """By default of the largest fragment."""
+        fragment = self.figures["largest_fragments"][0]["id"] if fragment is None else fragment
+        matter, members = self._outcome.matter, self._outcome.fragment_ids == fragment
+        if not self._comm.any(members.any()):
+            raise InputError(f"There is no fragment {fragment}. Take an id from the table.")
+        shell = surface_of_fragment(
+            self._comm, self._threads, matter, members, anisotropic=anisotropic, level=level
+        )
+        if shell is None:
+            raise InputError(
+                f"Fragment {fragment} has no surface at level {level:g}. That needs "
+                f"{FEWEST_PARTICLES} close particles in three dimensions."
+            )
+        return shell
+
+    def write_table(self, path: Path) -> None:
+        """As JSON if the name ends so, and else as CSV."""
+        if path.suffix.lower() != ".json":
+            try:
+                return write_fragment_list(self._comm, path, as_columns(self._outcome.table))
+            except SimulationError as error:
+                raise InputError(f"{path}: cannot be written ({error}). Choose another.") from None
+        columns = {
+            k: [None if x != x else x for x in v.tolist()] for k, v in self.fragments().items()
+        }
+        self._comm.on_root(lambda: write_bytes(path, json.dumps(columns).encode()))
+
+    def write_surface(self, path: Path, **options: Any) -> None:
+        """In meters, about the fragment's middle, so that single precision loses nothing."""
+        import trimesh
+
+        if path.suffix.lower() not in MESH_KINDS:
+            raise InputError(f"{path}: is no kind of mesh. End the name in .obj or .ply.")
+        mesh = trimesh.Trimesh(*self.surface(**options), process=False)
+        mesh.vertices -= mesh.center_mass
+        content = mesh.export(file_type=path.suffix.lower()[1:])
+        self._comm.on_root(
+            lambda: write_bytes(path, content.encode() if isinstance(content, str) else content)
+        )
+
+
+def analyze_file(comm: Communicator, path: Path, options: Options) -> Analysis:
+    if options.method not in ("linked", "bound"):
+        raise InputError(f"The method {options.method!r} is unknown. Use linked or bound.")
+    if not 1 <= options.linking_length <= 5:
+        raise InputError("The linking length is in spacings. Give one from 1 to 5.")
+    if options.fit_range and not 0 < options.fit_range[0] < options.fit_range[1]:
+        raise InputError("The range of the fit must rise from above 0. Give it as 1 km, 5 km.")
+    threads, matter = Threads(comm.together(default_thread_count)), read_matter(comm, path)
+    if options.method == "bound" and not matter.has_gravity:
+        raise InputError(f"{path}: is from a run without gravity. Use the method linked.")
+    return Analysis(comm, threads, analyze_matter(comm, threads, matter, options))

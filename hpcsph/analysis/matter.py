@@ -1,0 +1,35 @@
+"""What the analysis works on: SPH particles or spheres, both as spheres of their volume."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hpcsph.arrays import Array
+from hpcsph.particles import Particles
+
+
+@dataclass
+class Matter:
+    spheres: Particles  # This rank's share. SPH particles have the volume of unloaded material.
+    damage: Array | None  # None for hard spheres.
+    time: float
+    target_mass: float  # The first body's at the start.
+    initial_mass: float
+    dimensions: int = 3
+    has_gravity: bool = True
+    merges: bool = False  # Overlapping spheres count as merged (thesis 5.2.2).
+    impact: dict[str, Any] = field(default_factory=dict)  # What `scaling.impact_figures` takes.
+
+    @property
+    def is_sph(self) -> bool:
+        return self.damage is not None
+
+    @property
+    def volume(self) -> Array:
+        """With the gaps of a packing."""
+        return self.spheres.volume / self.spheres["filling"]
+
+    @property
+    def spacing(self) -> Array:
+        return np.asarray(self.volume ** (1 / self.dimensions))

@@ -1,0 +1,123 @@
+"""The whole analysis of one state."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hpcsph.analysis import surface
+from hpcsph.analysis.binding import bound_labels
+from hpcsph.analysis.distributions import size_distribution, velocity_distributions
+from hpcsph.analysis.fragments import describe_fragment, fragment_table, heaviest, is_satellite
+from hpcsph.analysis.linking import LINKING_LENGTH, balance, linked_labels
+from hpcsph.analysis.matter import Matter
+from hpcsph.analysis.scaling import impact_figures
+from hpcsph.analysis.sphericity import sphericity
+from hpcsph.arrays import Array
+from hpcsph.compiled.threads import Threads
+from hpcsph.constants import G
+from hpcsph.parallel.communicator import Communicator
+from hpcsph.parallel.lineage import Lineage
+from hpcsph.parallel.merging import merge_overlapping
+from hpcsph.parallel.routing import look_up
+
+_LISTED = 10
+_SETTLED = 0.1  # A remnant has fallen together once it is this close to the bound mass.
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str = "linked"  # Or "bound": which fragments the table and the distributions hold.
+    linking_length: float = LINKING_LENGTH
+    fit_range: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    figures: dict[str, Any]  # The same on every rank, and fit for JSON.
+    table: Array  # This rank's share of the fragments.
+    matter: Matter
+    fragment_ids: Array  # For each of the matter's particles.
+
+
+def link(
+    comm: Communicator,
+    threads: Threads,
+    matter: Matter,
+    length: float = LINKING_LENGTH,
+    lineage: Lineage | None = None,
+) -> tuple[Array, Array]:
+    """Labels and the table of the linked fragments. The matter is moved among the ranks."""
+    if matter.merges and not comm.any((matter.spheres["aggregate"] >= 0).any()):
+        matter.spheres = merge_overlapping(comm, threads, matter.spheres, lineage=lineage)
+    balance(comm, matter)
+    labels = linked_labels(comm, threads, matter, length)
+    return labels, fragment_table(comm, matter, labels)
+
+
+def surface_of_fragment(
+    comm: Communicator, threads: Threads, matter: Matter, members: Array, **options: Any
+) -> surface.Surface | None:
+    if matter.dimensions < 3 or comm.sum(members.sum()) < surface.FEWEST_PARTICLES:
+        return None
+    position, ids = matter.spheres["position"][members], matter.spheres["id"][members]
+    return surface.surface_of(comm, threads, position, matter.volume[members], ids, **options)
+
+
+def _satellites(comm: Communicator, table: Array, host: Array, unit: float) -> dict[str, Any]:
+    moons = table[is_satellite(table, host)]
+    largest = []
+    for row in heaviest(comm, moons, _LISTED):
+        axis = float(row["semi_major_axis"])
+        period = 2 * math.pi * math.sqrt(axis**3 / (G * (host["mass"] + row["mass"])))
+        orbit = {"semi_major_axis": axis, "eccentricity": float(row["eccentricity"])}
+        largest.append(describe_fragment(row, unit) | orbit | {"period": period})
+    mass = comm.sum(moons["mass"].sum())
+    return {"count": comm.sum(len(moons)), "mass": mass, "largest": largest}
+
+
+def analyze_matter(
+    comm: Communicator,
+    threads: Threads,
+    matter: Matter,
+    options: Options = Options(),
+    lineage: Lineage | None = None,
+) -> Outcome:
+    labels, linked = link(comm, threads, matter, options.linking_length, lineage)
+    top, unit = heaviest(comm, linked)[0], matter.target_mass
+    shell = surface_of_fragment(comm, threads, matter, labels == top["label"])
+    is_ball = top["count"] == 1 and not matter.is_sph
+    largest: dict[str, Any] = describe_fragment(top, unit) | {
+        "method": "sphere" if is_ball else "linked"
+    }
+    largest["sphericity"] = (
+        comm.on_root(lambda: sphericity(shell)) if shell else is_ball * 1.0 or None
+    )
+    remnant, largest_bound, table = largest, None, linked
+    if matter.has_gravity:
+        held = bound_labels(comm, threads, matter, labels, linked, options.linking_length)
+        bound = fragment_table(comm, matter, held, shaped=False)
+        largest_bound = describe_fragment(heaviest(comm, bound)[0], unit)
+        largest_bound |= {"method": "bound", "sphericity": None}
+        if top["damage"] > 0.5 and abs(top["mass"] / largest_bound["mass"] - 1) > _SETTLED:
+            remnant = largest_bound
+        if options.method == "bound":
+            table, labels = bound, held
+    figures = {
+        "time": matter.time,
+        "method": options.method if matter.has_gravity else "linked",
+        "linking_length": options.linking_length,
+        "fragments": comm.sum(len(table)),
+        "largest_remnant": remnant,
+        "largest_linked": largest,
+        "largest_bound": largest_bound,
+        "largest_fragments": [describe_fragment(r, unit) for r in heaviest(comm, table, _LISTED)],
+        "ejected_mass": max(matter.initial_mass - remnant["mass"], 0.0),
+        "satellites": _satellites(comm, linked, top, unit),
+        "impact": impact_figures(matter.impact, remnant) if matter.impact else None,
+        "sizes": size_distribution(comm, table, options.fit_range),
+        **velocity_distributions(comm, table),
+    }
+    ids = look_up(comm, table["label"], table["id"], labels, np.full(len(labels), -1))
+    return Outcome(figures, table, matter, ids)

@@ -1,0 +1,89 @@
+"""Matter from a run's particles, from a snapshot, or from a table."""
+
+import functools
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from hpcsph.analysis.matter import Matter
+from hpcsph.arrays import Array
+from hpcsph.config.document import parse_document
+from hpcsph.config.parameters import Phase
+from hpcsph.config.resolve import resolve
+from hpcsph.config.settings import DEFAULT_MATERIAL, Material
+from hpcsph.errors import InputError
+from hpcsph.io.particle_files import ParticleFile
+from hpcsph.io.snapshot import SnapshotHeader
+from hpcsph.materials.catalog import CATALOG
+from hpcsph.parallel.communicator import Communicator
+from hpcsph.particles import Particles
+
+_SHARED = ("position", "velocity", "mass", "id", "body")
+_OF_SPHERES = ("radius", "spin", "aggregate", "members", "filling")
+
+
+def _rest_density(fields: Mapping[str, Array], materials: list[Material]) -> Array:
+    """Without load, but with the pores that are left. A gas has no such state."""
+    if "material" not in fields:
+        return fields.get("density", np.array(CATALOG[DEFAULT_MATERIAL].density))
+    density = np.array([m.density for m in materials])[fields["material"]]
+    is_gas = np.array([m.eos == "ideal-gas" for m in materials])[fields["material"]]
+    return np.where(is_gas, fields["density"], density / fields.get("distension", 1.0))
+
+
+def matter_of(
+    comm: Communicator,
+    fields: Mapping[str, Array],
+    header: SnapshotHeader | None,
+) -> Matter:
+    phase = phase_of(header) if header else None
+    count, materials = len(fields["mass"]), list(phase.physics.materials.values()) if phase else []
+    names = _SHARED + _OF_SPHERES * ("radius" in fields)
+    spheres = Particles("spheres", count, members=1)
+    for name in set(names) & set(fields):
+        spheres[name] = fields[name]
+    damage = None
+    if "radius" not in fields:
+        spheres["radius"] = np.cbrt(
+            0.75 / np.pi * fields["mass"] / _rest_density(fields, materials)
+        )
+        damage = np.array(fields.get("damage", np.ones(count)))
+        if "material" in fields:
+            damage[
+                np.array([m.strength in ("none", "viscous") for m in materials])[fields["material"]]
+            ] = 1
+    if not (header and phase):
+        mass = comm.sum(spheres["mass"].sum())
+        return Matter(spheres, damage, 0.0, mass, mass)
+    return Matter(
+        spheres,
+        damage,
+        time=header.time,
+        target_mass=header.body_masses[0],
+        initial_mass=sum(header.body_masses),
+        dimensions=header.dimensions,
+        has_gravity=phase.physics.gravity.method != "none",
+        merges=damage is None and "merge" in phase.settings.collisions,
+        impact=dict(header.impact or {}),
+    )
+
+
+@functools.lru_cache(maxsize=8)
+def _phases(text: str) -> tuple[Phase, ...]:
+    return resolve(parse_document(text, "the snapshot", Path()), CATALOG).phases
+
+
+def phase_of(header: SnapshotHeader) -> Phase:
+    return next(phase for phase in _phases(header.parameters) if phase.name == header.phase)
+
+
+def read_matter(comm: Communicator, path: Path) -> Matter:
+    """Each rank reads its share."""
+    file = comm.on_root(lambda: ParticleFile(path))
+    begin, end = comm.share_of(file.count)
+    fields = {"id": np.arange(begin, end)} | comm.together(lambda: file.read(begin, end))
+    for name in ("position", "velocity", "mass"):
+        if comm.any(not np.isfinite(fields[name]).all()):
+            raise InputError(f"{file.path}: a {name} is not finite. Use an earlier snapshot.")
+    return matter_of(comm, fields, file.header)

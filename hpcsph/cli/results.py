@@ -1,0 +1,143 @@
+"""The commands that turn a run into results: analyze, plot and report."""
+
+import json
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import hpcsph
+from hpcsph.cli.text import aligned
+from hpcsph.errors import InputError
+
+_KINDS = (
+    "outcome", "slice", "projection", "particles", "surface", "origins", "sizes", "speeds",
+    "directions", "history", "shapes", "movie",
+)  # fmt: skip
+_ANY_PATH = "a particle file, or a run's folder for its last snapshot"
+OBSERVED_HELP = "an observed family: diameters in km, alone or with cumulative counts"
+
+
+def _numbers(text: str | None, flag: str, count: int, unit: str = "") -> Any:
+    """As in a parameter file, a unit may follow each number or the last."""
+    from hpcsph.config.values import Number, Sizes
+
+    if text is None:
+        return None
+    try:
+        values = (
+            Sizes(signed=True).parse(text) if unit else tuple(map(Number().parse, text.split(",")))
+        )
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
+    if len(values) != count:
+        raise InputError(f"{flag}: needs {count} number{'s' * (count > 1)}, and has {len(values)}.")
+    return values
+
+
+def _protect_input(arguments: Namespace, *outputs: str | None) -> None:
+    inputs = [arguments.path, getattr(arguments, "observed", None)]
+    for output in filter(None, outputs):
+        if any(name and Path(name).resolve() == Path(output).resolve() for name in inputs):
+            raise InputError(f"{output}: is an input, yet would be replaced. Choose another name.")
+
+
+def analyze(arguments: Namespace) -> int:
+    from hpcsph.analysis.description import fragment_rows, outcome_facts
+    from hpcsph.parallel.communicator import world
+
+    _protect_input(arguments, arguments.table, arguments.surface)
+    chosen = {name: getattr(arguments, name) for name in ("fragment", "anisotropic", "level")}
+    chosen = {name: value for name, value in chosen.items() if value is not None}
+    if chosen and not arguments.surface:
+        raise InputError(f"--{next(iter(chosen))} needs --surface. Add that, or remove it.")
+    analysis = hpcsph.analyze(
+        arguments.path,
+        method=arguments.method,
+        linking_length=arguments.linking_length,
+        fit_range=_numbers(arguments.fit_range, "--fit-range", 2, "m"),
+    )
+    if arguments.surface:
+        analysis.write_surface(Path(arguments.surface), **chosen)
+    if arguments.table:
+        analysis.write_table(Path(arguments.table))
+    if not world().is_root:
+        return 0
+    if arguments.json:
+        print(json.dumps(analysis.figures, indent=2))
+    else:
+        print(aligned(outcome_facts(analysis.figures), left=True), end="\n\n")
+        print(aligned(fragment_rows(analysis.figures)))
+    return 0
+
+
+def plot(arguments: Namespace) -> int:
+    path, kind = Path(arguments.path), arguments.kind
+    name = f"{kind}.{'gif' if kind == 'movie' else 'png'}"
+    output = arguments.output or (path / name if path.is_dir() else f"{path.stem}-{name}")
+    _protect_input(arguments, arguments.output)
+    names = ("field", "view", "log", "cut", "anisotropic", "observed", "frames")
+    options = {name: getattr(arguments, name) for name in names}
+    options["center"] = _numbers(arguments.center, "--center", 3, "m")
+    options["limits"] = _numbers(arguments.limits, "--limits", 2)
+    if width := _numbers(arguments.width, "--width", 1, "m"):
+        options["width"] = width[0]
+    if kind == "movie":
+        hpcsph.movie(path, output, **options)
+    else:
+        hpcsph.plot(path, kind, output, **options)
+    print(f"The {'movie' if kind == 'movie' else 'picture'} is in {output}")
+    return 0
+
+
+def report(arguments: Namespace) -> int:
+    _protect_input(arguments, arguments.output)
+    print(f"The report is in {hpcsph.report(arguments.path, arguments.output, arguments.observed)}")
+    return 0
+
+
+def _add_analyze(parser: ArgumentParser) -> None:
+    parser.set_defaults(handler=analyze)
+    add = parser.add_argument
+    add("path", metavar="PATH", help=_ANY_PATH)
+    add("--json", action="store_true", help="print all figures as JSON")
+    add("--method", choices=("linked", "bound"), default="linked", help="what makes a fragment")
+    add(
+        "--linking-length", type=float, default=1.5, metavar="L", help="in spacings; 1.5 by default"
+    )
+    add("--fit-range", metavar="LOW,HIGH", help="diameters for the slopes, as in '2, 10 km'")
+    add("--table", metavar="FILE", help="write all fragments as .csv or .json")
+    add("--surface", metavar="FILE", help="write a fragment's surface as .obj or .ply")
+    add("--fragment", type=int, metavar="ID", help="whose surface; by default the largest")
+    add("--anisotropic", action="store_const", const=True, help="fit the kernels to the surface")
+    add("--level", type=float, help="of the color field at the surface; 0.5 by default")
+
+
+def _add_plot(parser: ArgumentParser) -> None:
+    parser.set_defaults(handler=plot)
+    add = parser.add_argument
+    add("path", metavar="PATH", help=_ANY_PATH)
+    add(
+        "kind", metavar="KIND", nargs="?", default="outcome", choices=_KINDS, help=", ".join(_KINDS)
+    )
+    add("--output", metavar="FILE", help=".png, .pdf or .svg; for a movie .gif or .mp4")
+    add("--field", help="any of the snapshot's, a component such as velocity.x, speed, or fragment")
+    add("--view", help="from x, y, z, principal, principal-edge, or AZIMUTH,ELEVATION")
+    add("--width", help="of the picture, as in '300 km'")
+    add("--center", metavar="X,Y,Z", help="by default that of the largest fragment")
+    add("--limits", metavar="LOW,HIGH", help="of the color scale, in SI")
+    add("--log", action="store_true", help="a logarithmic color scale")
+    add("--cut", action="store_true", help="leave out the particles in front of the center")
+    add("--anisotropic", action="store_true", help="fit the kernels to the surface")
+    add("--observed", metavar="FILE", help=OBSERVED_HELP)
+    add("--frames", metavar="KIND", help="of a movie: particles, slice, projection or surface")
+
+
+def add_commands(add: Callable[[str, str], ArgumentParser]) -> None:
+    _add_analyze(add("analyze", "find fragments, shapes and distributions; also under MPI"))
+    _add_plot(add("plot", "draw a figure or a movie"))
+    parser = add("report", "write one HTML page about a run")
+    parser.set_defaults(handler=report)
+    parser.add_argument("path", metavar="DIR", help="the run's folder")
+    parser.add_argument("--output", metavar="FILE", help="by default DIR/report.html")
+    parser.add_argument("--observed", metavar="FILE", help=OBSERVED_HELP)

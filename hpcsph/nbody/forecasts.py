@@ -1,0 +1,106 @@
+"""A body's next event.
+
+A *hub* is a body with many edges, such as a remnant under a rain of debris. Looking at all of them
+after every hit would take quadratic time. So it lists those that could come near before a horizon,
+and keeps that list until the hits have moved its surface by more than a slack.
+"""
+
+import math
+
+import numpy as np
+
+from hpcsph.jit import helper, subroutine
+from hpcsph.nbody.cluster import Cluster, Record, advance, audit
+from hpcsph.nbody.prediction import may_come_within, meeting_time
+from hpcsph.nbody.rules import Rules
+
+HUB_EDGES = 64
+Meeting = tuple[float, int, int]  # Time, lower part, higher part.
+
+
+@helper
+def _part_at(c: Cluster, edge: int) -> int:
+    row = c.ends[edge]
+    while c.parts[row].absorbed_by != row:
+        row = c.parts[row].absorbed_by
+    return row
+
+
+@helper
+def _list_edge(c: Cluster, owner: Record, edge: int) -> None:
+    if owner.hub and c.listed_in[edge] != owner.hub:
+        c.listed_in[edge], c.next_near[edge], owner.near = owner.hub, owner.near, edge
+
+
+@helper
+def _earlier(c: Cluster, best: Meeting, edge: int, now: float, end: float, rules: Rules) -> Meeting:
+    """Also tells a hub at the other end, whose own view of this edge may be out of date."""
+    own, other = _part_at(c, edge), _part_at(c, edge ^ 1)
+    if c.parts[own].body == c.parts[other].body:
+        return best
+    _list_edge(c, c.bodies[c.parts[other].body], edge ^ 1)
+    low, high = min(own, other), max(own, other)
+    first, second = c.parts[low], c.parts[high]
+    a, b = c.bodies[first.body], c.bodies[second.body]
+    moment = meeting_time(a, b, first, second, now, end, rules)
+    if moment < best[0] or (moment == best[0] and (low, high) < (best[1], best[2])):
+        return moment, low, high
+    return best
+
+
+@subroutine
+def hand_over_edges(c: Cluster, giver: Record, taker: Record) -> None:
+    """Before the giver joins a hub."""
+    row = giver.first
+    while taker.hub:
+        for k in range(c.edge_start[row], c.edge_start[row + 1]):
+            _list_edge(c, taker, c.edges[k])
+        row = c.parts[row].next
+        if row == giver.first:
+            return
+
+
+@subroutine
+def _list_near_edges(c: Cluster, body: Record, now: float, end: float, number: int) -> None:
+    """With lists renewed about √edges times, either kind of work grows as edges^1.5."""
+    renewals = math.sqrt(body.edges) / 4.0
+    advance(body, now)
+    audit(c.parts, body)
+    body.slack = renewals * body.last_stray
+    body.hub, body.near, body.strayed = number, -1, 0.0
+    body.horizon, row = min(now + end / renewals, end), body.first
+    while True:
+        for k in range(c.edge_start[row], c.edge_start[row + 1]):
+            edge = c.edges[k]
+            first, second = c.parts[_part_at(c, edge)], c.parts[_part_at(c, edge ^ 1)]
+            other = c.bodies[second.body]
+            # Another hub need not hear of the edges that stay clear of its slack as well.
+            margin = body.slack + other.slack
+            if first.body != second.body and may_come_within(
+                body, other, first, second, margin, now, body.horizon
+            ):
+                _list_edge(c, body, edge)
+        row = c.parts[row].next
+        if row == body.first:
+            return
+
+
+@subroutine
+def next_meeting(
+    c: Cluster, body: Record, now: float, end: float, number: int, rules: Rules
+) -> Meeting:
+    """Parts of −1 stand for a hub's horizon. `number` is new at each call."""
+    if body.edges <= HUB_EDGES:
+        best, row = (np.inf, -1, -1), body.first
+        while True:
+            for k in range(c.edge_start[row], c.edge_start[row + 1]):
+                best = _earlier(c, best, c.edges[k], now, end, rules)
+            row = c.parts[row].next
+            if row == body.first:
+                return best
+    if not body.hub or body.strayed > body.slack or now >= body.horizon:
+        _list_near_edges(c, body, now, end, number)
+    best, edge = (body.horizon, -1, -1), body.near
+    while edge >= 0:
+        best, edge = _earlier(c, best, edge, now, end, rules), c.next_near[edge]
+    return best

@@ -1,0 +1,43 @@
+"""A phase's settings as the collision kernels see them."""
+
+import math
+from typing import NamedTuple
+
+from hpcsph.config.settings import PhaseSettings
+from hpcsph.constants import G
+
+# What two spheres do that overlap deeply.
+BOUNCE, JOIN, JOIN_OR_PASS = 0, 1, 2
+_OVERLAPS = {"bounce": BOUNCE, "repel": BOUNCE, "merge": JOIN, "pass-or-merge": JOIN_OR_PASS}
+
+
+class Rules(NamedTuple):
+    """To join is to merge, or to stick if `sticks` is set or either sphere is in an aggregate."""
+
+    sticks: bool
+    overlaps: int
+    restitution_normal: float
+    restitution_tangential: float
+    join_speed: float  # Over the mutual escape speed.
+    join_spin: float  # Over the merger's breakup spin.
+    break_speed: float
+    gravitational_constant: float  # For the books on energy: 0 in a run without gravity.
+
+
+def make_rules(settings: PhaseSettings, has_gravity: bool) -> Rules:
+    join_speed, join_spin = {
+        "merge": (math.inf, math.inf),
+        "merge-or-bounce": (settings.merge_speed_limit, settings.merge_spin_limit),
+        "aggregate": (settings.stick_speed_limit, math.inf),
+    }.get(settings.collisions, (0.0, 0.0))
+    may_break = settings.collisions in ("bounce", "merge-or-bounce", "aggregate")
+    return Rules(
+        sticks=settings.collisions == "aggregate",
+        overlaps=_OVERLAPS[settings.overlap_rule],
+        restitution_normal=settings.restitution_normal,
+        restitution_tangential=settings.restitution_tangential,
+        join_speed=join_speed,
+        join_spin=join_spin,
+        break_speed=(may_break and settings.fragment_speed_limit) or math.inf,
+        gravitational_constant=G * has_gravity,
+    )

@@ -1,0 +1,92 @@
+"""Where a picture looks, from where, and how wide."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hpcsph.arrays import Array
+from hpcsph.errors import InputError
+from hpcsph.plotting.style import PlotOptions
+from hpcsph.plotting.subject import Subject
+from hpcsph.wording import format_time, length_unit
+
+_AXIS_VIEWS = {"z": ("x", "y"), "y": ("x", "z"), "x": ("y", "z")}
+
+
+@dataclass(frozen=True)
+class Camera:
+    center: Array
+    velocity: Array
+    basis: Array  # Rows: right, up, and toward the viewer.
+    width: float
+    names: tuple[str, str]
+
+    def in_pixels(self, position: Array, side: int) -> Array:
+        place = (position - self.center) @ self.basis.T * (side / self.width)
+        place[:, :2] += (side - 1) / 2
+        return np.nan_to_num(place, nan=-1e9)
+
+    def sees(self, position: Array) -> Array:
+        return np.abs(self.in_pixels(position, 1)[:, :2]).max(axis=1) < 0.5
+
+    def show(self, axes: Any, image: Array, subject: Subject) -> None:
+        unit, name = length_unit(self.width / 3)
+        half = self.width / 2 / unit
+        axes.imshow(image, origin="lower", extent=(-half, half, -half, half))
+        axes.set(xlabel=f"{self.names[0]} ({name})", ylabel=f"{self.names[1]} ({name})")
+        if subject.header:
+            axes.set_title(f"t = {format_time(subject.header.time)}")
+
+
+def _direction(subject: Subject, view: str) -> tuple[Array, tuple[str, str]]:
+    if view in _AXIS_VIEWS:
+        first, second = _AXIS_VIEWS[view]
+        right, up = np.eye(3)[["xyz".index(first), "xyz".index(second)]]
+        names = first, second
+    elif view in ("principal", "principal-edge"):
+        s, rows = subject.matter.spheres, subject.in_largest
+        arm = s["position"][rows] - subject.largest["position"]
+        short, middle, right = np.linalg.eigh((arm.T * s["mass"][rows]) @ arm)[1].T
+        up, names = (
+            (middle, ("along a", "along b"))
+            if view == "principal"
+            else (short, ("along a", "along c"))
+        )
+    else:
+        try:
+            azimuth, elevation = (math.radians(float(part)) for part in view.split(","))
+            right = np.array([-math.sin(azimuth), math.cos(azimuth), 0.0])
+            up = np.cross([math.cos(azimuth), math.sin(azimuth), 0.0], right) * math.cos(elevation)
+            up -= math.sin(elevation) * np.array([math.cos(azimuth), math.sin(azimuth), 0.0])
+        except ValueError:
+            raise InputError(
+                f"The view {view!r} is unknown. Give x, y, z, principal, principal-edge, "
+                "or AZIMUTH,ELEVATION."
+            ) from None
+        names = "across the view", "up the view"
+    return np.array([right, up, np.cross(right, up)]), names
+
+
+def aim(subject: Subject, options: PlotOptions, view: str = "z", alone: bool = False) -> Camera:
+    """At the largest fragment and what is near it, or with `alone` at it only. Without gravity,
+    at all there is."""
+    basis, names = _direction(subject, (options.view or view).lower())
+    matter, top = subject.matter, subject.largest
+    position, radius = matter.spheres["position"], matter.spheres["radius"]
+    center, rows = top["position"], subject.in_largest
+    if matter.is_sph:
+        radius = matter.spacing
+    if not (alone or matter.has_gravity):
+        low, high = np.percentile(position, [0.2, 99.8], axis=0)
+        center, rows = (low + high) / 2, ((position >= low) & (position <= high)).all(axis=1)
+    center = center if options.center is None else np.array(options.center)
+    reach = np.abs((position - center) @ basis[:2].T).max(axis=1) + radius
+    width = 2.25 * reach[rows].max()
+    if matter.has_gravity and not alone:
+        order = np.argsort(reach)
+        inside = np.cumsum(matter.spheres["mass"][order])
+        most = reach[order[np.searchsorted(inside, 0.95 * inside[-1])]]
+        width = np.clip(2.4 * most, width, 3 * width)
+    return Camera(center, top["velocity"], basis, float(options.width or width), names)

@@ -1,0 +1,51 @@
+"""The kinds of figure, and which options each takes."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from hpcsph.config.text import nearest
+from hpcsph.errors import InputError
+from hpcsph.plotting import distributions, histories, maps, views
+from hpcsph.plotting.outcome import draw_outcome
+from hpcsph.plotting.style import PlotOptions, new_figure, styled
+from hpcsph.plotting.subject import Subject
+
+_CAMERA = ("view", "width", "center")
+_COLORED = (*_CAMERA, "field", "limits", "log")
+KINDS: dict[str, tuple[Callable[..., Any], tuple[str, ...]]] = {
+    "outcome": (draw_outcome, ("observed",)),
+    "slice": (maps.draw_slice, _COLORED),
+    "projection": (maps.draw_projection, _COLORED),
+    "particles": (views.draw_particles, (*_COLORED, "cut")),
+    "surface": (views.draw_surface, (*_COLORED, "anisotropic")),
+    "origins": (views.draw_origins, _CAMERA),
+    "sizes": (distributions.draw_sizes, ("observed",)),
+    "speeds": (distributions.draw_speeds, ()),
+    "directions": (distributions.draw_directions, ()),
+    "history": (histories.draw_history, ()),
+    "shapes": (histories.draw_shapes, ()),
+}
+_OWN_LAYOUT = ("outcome", "history", "shapes")
+
+
+def check_options(kind: str, options: PlotOptions) -> None:
+    if kind not in KINDS:
+        raise InputError(f"There is no figure {kind!r}. Did you mean {nearest(kind, KINDS)}?")
+    if options.width is not None and options.width <= 0:
+        raise InputError("The width must be above 0. Give one such as 300 km.")
+    for field in dataclasses.fields(options):
+        if getattr(options, field.name) != field.default and field.name not in KINDS[kind][1]:
+            raise InputError(f"The figure {kind} does not take --{field.name}. Remove it.")
+
+
+def make_figure(kind: str, subject: Subject, options: PlotOptions) -> Figure:
+    check_options(kind, options)
+    with styled():
+        figure = new_figure()
+        polar = "polar" if kind == "directions" else None
+        target = figure if kind in _OWN_LAYOUT else figure.add_subplot(projection=polar)
+        KINDS[kind][0](target, subject, options)
+    return figure

@@ -1,0 +1,85 @@
+"""One HTML page for a run."""
+
+import contextlib
+import json
+from pathlib import Path
+from typing import Any
+
+from hpcsph.analysis.description import fragment_rows, outcome_facts
+from hpcsph.errors import InputError
+from hpcsph.plotting.figures import make_figure
+from hpcsph.plotting.movie import frames
+from hpcsph.plotting.page import inline, write_page
+from hpcsph.plotting.style import PlotOptions
+from hpcsph.plotting.subject import Subject
+from hpcsph.wording import format_time
+
+_MOST_FRAMES = 60
+_CAPTIONS = {
+    "sizes": "Cumulative size distribution of the fragments.",
+    "speeds": "Speeds of the fragments.",
+    "directions": "Directions of the fragments.",
+    "origins": "The bodies at the start, cut open, by the fragment in which each part ends.",
+    "shapes": "Shape and mass of the largest linked fragment.",
+    "history": "Energies, and how well the conserved quantities hold.",
+}
+
+
+def _phase_rows(summary: dict[str, Any]) -> list[list[str]]:
+    rows = [["phase", "solver", "particles", "steps", "ends at", "wall time", "energy error"]]
+    for p in summary.get("phases", ()):
+        times = [format_time(p[key]) for key in ("end_time", "step_seconds")]
+        rows.append(
+            [
+                p["name"],
+                p["solver"],
+                p["particles"],
+                p["steps"],
+                *times,
+                f"{p['energy_error']:+.2g}",
+            ]
+        )
+    return rows
+
+
+def _portrait(subject: Subject) -> str:
+    if subject.matter.dimensions < 3:
+        return inline(make_figure("slice", subject, PlotOptions()))
+    with contextlib.suppress(InputError):
+        if subject.matter.is_sph:
+            return inline(make_figure("surface", subject, PlotOptions()))
+    return inline(make_figure("particles", subject, PlotOptions()))
+
+
+def write_report(folder: Path, path: Path, observed: Path | None = None) -> None:
+    subject, summary, figures = Subject(folder), {}, []
+    with contextlib.suppress(OSError, ValueError):
+        summary = json.loads((subject.folder / "summary.json").read_text())
+    for kind, caption in _CAPTIONS.items():
+        try:
+            options = PlotOptions(observed=observed if kind == "sizes" else None)
+            figures.append((kind, inline(make_figure(kind, subject, options)), caption))
+        except InputError:
+            if kind == "sizes":  # The others need a run that has gone far enough.
+                raise
+    slides = [
+        (
+            inline(figure, "jpeg"),
+            f"{moment.header and moment.header.phase}, {format_time(moment.matter.time)}",
+        )
+        for moment, figure in frames(subject, PlotOptions(), _MOST_FRAMES)
+    ]
+    write_page(
+        path,
+        "report.html",
+        title=folder.resolve().name,
+        status=summary.get("status", "still running, or killed"),
+        error=summary.get("error"),
+        facts=outcome_facts(subject.outcome.figures),
+        portrait=_portrait(subject),
+        fragments=fragment_rows(subject.outcome.figures),
+        phases=_phase_rows(summary),
+        figures=figures,
+        slides=slides,
+        parameters=subject.header.parameters if subject.header else "",
+    )

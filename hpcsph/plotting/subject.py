@@ -1,0 +1,91 @@
+"""A snapshot and its run, with whatever the figures ask of them worked out once."""
+
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from hpcsph.analysis.fragments import heaviest
+from hpcsph.analysis.matter import Matter
+from hpcsph.analysis.outcome import Outcome, analyze_matter, link
+from hpcsph.analysis.sources import matter_of, phase_of
+from hpcsph.arrays import Array
+from hpcsph.compiled.threads import Threads
+from hpcsph.errors import InputError
+from hpcsph.io import lineage_file
+from hpcsph.io.particle_files import ParticleFile
+from hpcsph.io.snapshot import list_snapshots
+from hpcsph.parallel.communicator import Communicator
+
+ALONE, ONE_THREAD = Communicator(), Threads()
+
+
+class Subject:
+    def __init__(self, path: Path) -> None:
+        self.path, self.file = path, ParticleFile(path)
+        self.header = self.file.header
+
+    @cached_property
+    def fields(self) -> dict[str, Array]:
+        return {"id": np.arange(self.file.count)} | self.file.read(0, self.file.count)
+
+    @cached_property
+    def matter(self) -> Matter:
+        """In the order of the fields."""
+        matter = matter_of(ALONE, self.fields, self.header)
+        matter.merges = False
+        return matter
+
+    @cached_property
+    def _linked(self) -> tuple[Array, Array]:
+        if not np.isfinite(self.fields["position"]).all():
+            raise InputError(
+                f"{self.file.path}: a position is not finite. Use an earlier snapshot."
+            )
+        return link(ALONE, ONE_THREAD, self.matter)
+
+    @cached_property
+    def largest(self) -> Array:
+        return heaviest(ALONE, self._linked[1])[0]
+
+    @property
+    def in_largest(self) -> Array:
+        return np.asarray(self._linked[0] == self.largest["label"])
+
+    @property
+    def fragment_rank(self) -> Array:
+        """For each particle, 0 if it is in the largest fragment, and so on."""
+        labels, table = self._linked
+        return np.argsort(np.argsort(-table["mass"], kind="stable"))[
+            np.searchsorted(table["label"], labels)
+        ]
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        matter = matter_of(ALONE, self.fields, self.header)
+        return analyze_matter(ALONE, ONE_THREAD, matter)
+
+    @property
+    def folder(self) -> Path:
+        if not self.path.is_dir():
+            raise InputError(
+                f"{self.path}: is one file, and this needs a whole run. Give its folder."
+            )
+        return self.path
+
+    def snapshots(self, most: int | None = None) -> list[Path]:
+        """Of the phases on the run's clock, evenly thinned out to `most`."""
+        everyone = list_snapshots(self.folder)
+        headers = {s.header.phase: s.header for s in everyone}
+        relaxing = {name for name, h in headers.items() if phase_of(h).settings.solver == "relax"}
+        paths = [s.path for s in everyone if s.header.phase not in relaxing] or [
+            s.path for s in everyone
+        ]
+        picks = np.linspace(0, len(paths) - 1, min(most or len(paths), len(paths)))
+        return [paths[round(k)] for k in picks]
+
+    def lineage(self) -> tuple[Array, Array]:
+        path = self.folder / lineage_file.FILE_NAME
+        if not path.exists():
+            raise InputError(f"{path}: is missing. Finish the run with --resume.")
+        return lineage_file.read_lineage(path)

@@ -1,0 +1,56 @@
+"""The analysis with which a run ends."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hpcsph.analysis.fragments import as_columns
+from hpcsph.analysis.outcome import analyze_matter
+from hpcsph.analysis.sources import matter_of
+from hpcsph.compiled.threads import Threads
+from hpcsph.config.parameters import Parameters
+from hpcsph.io import fragment_list, lineage_file
+from hpcsph.parallel.communicator import Communicator
+from hpcsph.parallel.lineage import Lineage
+from hpcsph.parallel.routing import look_up
+from hpcsph.simulation.phases import PhaseRunner
+from hpcsph.simulation.recorder import snapshot_header
+from hpcsph.wording import format_length, format_time
+
+
+def conclude(
+    comm: Communicator, threads: Threads, parameters: Parameters, runner: PhaseRunner
+) -> dict[str, Any]:
+    """Writes the fragment list and the lineage. Returns what the summary gains."""
+    p, phase, folder = runner.sets["active"], parameters.phases[-1], Path(parameters.run.output)
+    fields = {name: p[name] for name in p} | ({"damage": p["crack"] ** 3} if p.has("crack") else {})
+    matter = matter_of(comm, fields, snapshot_header(parameters, runner.progress, phase))
+    lineage = runner.lineage or Lineage.of(comm, p)
+    outcome = analyze_matter(comm, threads, matter, lineage=lineage)
+    fragment_list.write_fragment_list(
+        comm, folder / fragment_list.FILE_NAME, as_columns(outcome.table)
+    )
+    origins = lineage.table()
+    holders = origins["holder"]
+    fragments = look_up(comm, outcome.matter.spheres["id"], outcome.fragment_ids, holders, holders)
+    lineage_file.write_lineage(comm, folder / lineage_file.FILE_NAME, origins["id"], fragments)
+    figures = outcome.figures
+    return {name: figures[name] for name in ("largest_remnant", "fragments")} | {
+        "analysis": figures
+    }
+
+
+def describe_outcome(summary: Mapping[str, Any]) -> str:
+    remnant = summary["largest_remnant"]
+    period, ratios = remnant["spin_period"], remnant.get("axis_ratios")
+    text = (
+        f"Largest remnant: {remnant['mass']:.4g} kg ({remnant['mass_fraction']:.3f} of the first "
+        f"body), diameter {format_length(remnant['diameter'])}, "
+        + (f"spin period {format_time(period)}" if period else "no spin")
+    )
+    if ratios and remnant["method"] == "linked" and remnant["shape_class"]:
+        text += f", b/a {ratios[0]:.2f}, c/a {ratios[1]:.2f}"
+        impact = summary["analysis"]["impact"]
+        if impact and impact["impactor_mass"] > impact["target_mass"] / 2:  # Else it means little.
+            text += f" ({remnant['shape_class']})"
+    return f"{text}. Fragments: {summary['fragments']}."

@@ -1,0 +1,58 @@
+"""The particles with which a run starts."""
+
+import numpy as np
+
+from hpcsph.bodies.build import build_body
+from hpcsph.bodies.plan import starts_as_spheres
+from hpcsph.compiled.threads import Threads
+from hpcsph.nbody.aggregates import relabel
+from hpcsph.parallel.communicator import Communicator
+from hpcsph.parallel.lineage import Lineage
+from hpcsph.parallel.totals import bulk_of
+from hpcsph.particles import Particles, concatenate
+from hpcsph.simulation.handoff import hand_off
+from hpcsph.simulation.progress import Progress
+from hpcsph.simulation.setup import Setup
+
+
+def _describe_impact(
+    comm: Communicator, setup: Setup, target: Particles
+) -> dict[str, float] | None:
+    impact = setup.parameters.impact
+    if not impact or setup.parameters.run.dimensions < 3:
+        return None
+    bulk = bulk_of(comm, target)
+    figures = {"speed": impact.speed, "angle": impact.angle}
+    for name, plan in zip(("target", "impactor"), setup.bodies, strict=False):
+        figures |= {f"{name}_mass": plan.mass, f"{name}_radius": plan.radius}
+    return figures | {
+        "target_spin": bulk.spin[2],
+        "target_angular_momentum": bulk.angular_momentum[2],
+    }
+
+
+def make_bodies(
+    comm: Communicator, threads: Threads, setup: Setup
+) -> tuple[dict[str, Particles], Progress]:
+    parameters, plans = setup.parameters, setup.bodies
+    progress = Progress(
+        bodies={name: mass for plan in plans for name, mass in plan.parts.items()},
+        settling_groups=[list(plan.body_ids) for plan in plans],
+        initial_mass=sum(plan.mass for plan in plans),
+    )
+    bodies = [build_body(comm, plan, parameters) for plan in plans]
+    progress.impact = _describe_impact(comm, setup, bodies[0])
+    if not starts_as_spheres(parameters):
+        return {"active": concatenate(bodies)}, progress
+    ids = np.concatenate([body["id"] for body in bodies])
+    lineage = Lineage(comm, Particles("lineage", len(ids), id=ids, holder=ids))
+    spheres = [body for body in bodies if body.kind == "spheres"]
+    for body in spheres:
+        relabel(comm, body)
+    if solids := [body for body in bodies if body.kind == "sph"]:
+        last_id = comm.max(ids.max(initial=0))
+        condensed, progress.vaporized_mass = hand_off(
+            comm, threads, concatenate(solids), parameters.phases[0], lineage, last_id
+        )
+        spheres.append(condensed)
+    return {"active": concatenate(spheres), "lineage": lineage.table()}, progress

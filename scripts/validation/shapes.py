@@ -1,0 +1,69 @@
+"""The shapes that slow impacts of equal bodies leave (Sugiura et al. 2018)."""
+
+import math
+
+import numpy as np
+
+from hpcsph.plotting.histories import shape_history
+from hpcsph.plotting.style import PlotOptions
+from hpcsph.plotting.subject import Subject
+from hpcsph.plotting.views import draw_surface
+from validation.bench import Bench, Run
+
+_CLASSES = {
+    (50, 30): "bilobed",
+    (100, 10): "spherical",
+    (200, 5): "flat",
+    (200, 15): "elongated",
+    (350, 45): "hemispherical",
+    (400, 5): "super-catastrophic",
+}
+
+
+def _numbers(run: Run) -> str:
+    middle, short = run.largest["axis_ratios"]
+    return f"M {run.largest['mass_fraction']:.2f}, b/a {middle:.2f}, c/a {short:.2f}"
+
+
+def equal_mass(bench: Bench) -> None:
+    """Six impacts from one file give the paper's six classes, and the remnants stand still."""
+    figure, panels = bench.figure(3, 2, height=3.9, width=3.9)
+    for ((speed, angle), wanted), axes in zip(_CLASSES.items(), panels.flat, strict=True):
+        changes = {"impact.speed": speed, "impact.angle": angle}
+        run, name = bench.run("equal-mass", f"{speed}-{angle}", changes), f"{speed} m/s, {angle}°"
+        found = run.largest["shape_class"]
+        bench.expect(f"{name}: {_numbers(run)}, {found}; is {wanted}", found == wanted, 1, 1)
+        history = shape_history(Subject(run.folder))
+        late = history[history[:, 0] >= 0.8 * history[-1, 0], 1:3]
+        bench.expect("  drift of the ratios in the last fifth", np.ptp(late, axis=0).max(), 0, 0.02)
+        view = "principal-edge" if wanted in ("flat", "hemispherical") else "principal"
+        draw_surface(axes, Subject(run.folder), PlotOptions(field="body", view=view, width=420e3))
+        axes.get_legend().remove()
+        axes.set_title(f"{name}: {found}\n{_numbers(run)}")
+    bench.save(figure, 110)
+
+
+def softening(bench: Bench) -> None:
+    """What softer rock changes in the elongated body, against full stiffness."""
+    figure, (ratios, masses) = bench.figure(2)
+    stiff = None
+    for early, late in (1, 1), (0.25, 0.03), (0.1, 0.03), (0.03, 0.03):
+        changes = {
+            "material.basalt.softening": early,
+            "phase.reaccumulate.material.basalt.softening": late,
+            "phase.reaccumulate.duration": 2e4,
+        }
+        run = bench.run("equal-mass", f"{early}-{late}", changes)
+        found = np.array([*run.largest["axis_ratios"], run.largest["mass_fraction"]])
+        stiff = found if stiff is None else stiff
+        label = f"{early}, then {late}"
+        # Only the example's own choice must be close.
+        limit = 0.05 if early == 0.25 else math.inf
+        bench.expect(f"{label}: {_numbers(run)}; change", abs(found - stiff).max(), 0, limit)
+        time, middle, _, mass = shape_history(Subject(run.folder)).T
+        ratios.plot(time / 3600, middle, label=label)
+        masses.plot(time / 3600, mass)
+    ratios.set(xlabel="time (h)", ylabel="b/a")
+    masses.set(xlabel="time (h)", ylabel="largest mass / first body's")
+    ratios.legend(title="softening")
+    bench.save(figure)

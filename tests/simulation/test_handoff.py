@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+from scipy.spatial import KDTree
+
+import hpcsph
+from support import (
+    IMPACT,
+    assert_same_particles,
+    by_id,
+    changed,
+    history,
+    history_vector,
+    run,
+    run_alone,
+)
+
+pytestmark = pytest.mark.mpi
+
+TWO_CLUMPS = {
+    "body.large": {"shape": "ellipsoid", "size": (8e3, 5e3, 3e3), "particles": 4000},
+    "body.small": {"diameter": 2e3, "position": (8e3, 0, 0), "velocity": (0, 3, 1), "damage": 1},
+    "phase.sph": {"solver": "sph", "duration": 0},
+    "phase.spheres": {"solver": "nbody", "duration": 0, "collisions": "aggregate"},
+}
+TWO_CLUMPS["body.large"] |= {"packing": "blue-noise", "spin": (1e-3, 0, 3e-3)}
+
+
+def motion_of(fields, rows):
+    mass, position, velocity = (fields[name][rows] for name in ("mass", "position", "velocity"))
+    turning = mass @ np.cross(position, velocity)
+    if "radius" in fields:
+        turning += (0.4 * mass * fields["radius"][rows] ** 2) @ fields["spin"][rows]
+    return [mass.sum(), mass @ position / mass.sum(), mass @ velocity / mass.sum(), turning]
+
+
+@pytest.mark.parametrize("collisions", ["aggregate", "bounce"])
+def test_a_packed_hand_off_keeps_each_clumps_shape_and_motion(comm, folder, collisions):
+    parameters = changed(TWO_CLUMPS, {"phase.spheres": {"collisions": collisions}})
+    result = run(parameters, folder / "many")
+    before, after = by_id(folder / "many/snapshots/sph_0000.hdf5"), by_id(folder / "many")
+    for body in (0, 1):
+        old, new = (motion_of(fields, fields["body"] == body) for fields in (before, after))
+        for wanted, found, scale in zip(old, new, (old[0], 1e4, 3, abs(old[3]).max()), strict=True):
+            np.testing.assert_allclose(found, wanted, atol=1e-12 * scale)
+    nearest = KDTree(after["position"]).query(after["position"], 2)[0][:, 1]
+    np.testing.assert_allclose(nearest, 2 * after["radius"] * (1 + 1e-6), rtol=1e-9)
+    assert len(set(after["aggregate"])) == (2 if collisions == "aggregate" else 1)
+    assert after["members"].sum() == len(before["id"])
+    remnant = result.largest_remnant
+    np.testing.assert_allclose(remnant["axes"], [8e3, 5e3, 3e3], rtol=0.03)
+    assert remnant["diameter"] == pytest.approx(np.cbrt(8 * 5 * 3) * 1e3, rel=0.02)
+    np.testing.assert_allclose(remnant["spin"], [1e-3, 0, 3e-3], atol=1.5e-4)
+    assert sorted(map(len, hpcsph.lineage(folder / "many").values())) == sorted(
+        np.bincount(before["body"])
+    )
+    run_alone(comm, parameters, folder / "one")
+    assert_same_particles(by_id(folder / "one"), after, 1e-9)
+
+
+@pytest.mark.parametrize("collisions", ["merge", "merge-or-bounce", "aggregate"])
+def test_the_lineage_accounts_for_every_particle_and_every_fragments_mass(folder, collisions):
+    fall = {"solver": "nbody", "duration": 600, "collisions": collisions, "handoff": "particles"}
+    fast = {"impact": {"speed": 12e3}, "phase.impact": {"max_steps": 900}, "phase.fall": fall}
+    fast["body.impactor"] = {"diameter": 14e3}
+    summary = run(changed(IMPACT, fast), folder).summary
+    start, lineage = by_id(folder / "snapshots/impact_0000.hdf5"), hpcsph.lineage(folder)
+    assert np.array_equal(np.sort(np.concatenate(list(lineage.values()))), start["id"])
+    masses = {k: start["mass"][np.searchsorted(start["id"], v)].sum() for k, v in lineage.items()}
+    assert masses.pop(-1) == pytest.approx(summary["vaporized_mass"])
+    table = np.genfromtxt(folder / "fragments.csv", delimiter=",", names=True)
+    assert len(table) == len(masses) < 0.9 * len(start["id"])
+    np.testing.assert_allclose([masses[k] for k in table["id"]], table["mass"], rtol=1e-12)
+    assert [len(lineage[k]) for k in table["id"]] == table["particles"].tolist()
+
+
+@pytest.mark.parametrize(
+    "fall",
+    [
+        {"collisions": "aggregate"},
+        {"collisions": "bounce", "overlaps": "repel", "handoff": "particles"},
+    ],
+)
+def test_the_hand_off_of_real_debris_conserves(folder, fall):
+    slow = {"impact": {"speed": 1e3}, "phase.impact": {"max_steps": 400}}
+    run(changed(IMPACT, slow | {"phase.fall": {"solver": "nbody", "duration": 0} | fall}), folder)
+    rows = history(folder)
+    assert rows["mass"][-1] == pytest.approx(rows["mass"][-2], rel=1e-13)
+    for name in ("momentum", "angular_momentum"):
+        before, after = history_vector(rows, name)[-2:]
+        np.testing.assert_allclose(after, before, atol=1e-11 * np.abs(before).max())
