@@ -10,6 +10,7 @@ LAYERS = [
     {"gravity", "io"},
     {"sph", "nbody", "bodies", "analysis"},
     {"simulation", "plotting"},
+    {"sweep"},
     {"cli"},
 ]
 

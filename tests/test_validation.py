@@ -2,9 +2,10 @@ import pytest
 
 from validation import PROBLEMS
 from validation.bench import Bench
+from validation.kills import kill_and_resume
 
 # These have no small version that could meet the reference; other tests cover their parts.
-FULL_SIZE_ONLY = ("settled", "family", "aggregate-family", "equal-mass", "softening")
+FULL_SIZE_ONLY = ("settled", "family", "aggregate-family", "equal-mass", "softening", "kills")
 
 
 @pytest.mark.mpi(min_size=2)
@@ -15,3 +16,8 @@ def test_a_small_version_meets_its_reference(comm, folder, name):
     bench = Bench(folder / name, comm.size, test_ranks=comm)
     PROBLEMS[name](bench)
     assert not bench.misses
+
+
+def test_a_run_that_is_killed_ends_as_an_unbroken_one(tmp_path):
+    counts = kill_and_resume(tmp_path, 2, 6, 0.3)
+    assert (counts["kills"], counts["exit code"], counts["differences"]) == (6, 0, 0)

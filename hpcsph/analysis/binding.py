@@ -102,6 +102,20 @@ def _main_body(
     return inside
 
 
+def _dissolve_unbound(comm: Communicator, matter: Matter, labels: Array) -> Array:
+    """Rubble that touches but flies apart is no fragment. Its potential is taken as a ball's."""
+    s, groups = matter.spheres, Grouping(comm, labels)
+    motion = group_motion(groups, s)
+    speeds = ((s["velocity"] - motion["velocity"][groups.member_of]) ** 2).sum(axis=1)
+    damage = s["aggregate"] < 0 if matter.damage is None else matter.damage
+    sums = groups.sum(s["mass"][:, None] * np.column_stack([speeds / 2, damage]))
+    kinetic, broken = groups.to_local(sums).T / motion["mass"]
+    radius = np.sqrt(2.5 * motion["inertia"][:, [0, 3, 5]].mean(axis=1) / motion["mass"])
+    parts = (broken > _INTACT) & (kinetic > 0.6 * G * motion["mass"] / radius)
+    pieces = np.where(s["aggregate"] < 0, s["id"], s["aggregate"])
+    return np.where(parts[groups.member_of], pieces, labels)
+
+
 def _accrete(comm: Communicator, s: Particles, labels: Array) -> Array:
     """Gives each group to the heavier one that binds it most, until none is bound to another."""
     while True:
@@ -142,12 +156,13 @@ def bound_labels(
 ) -> Array:
     """Fragments by gravitational binding, given the linked ones.
 
-    The largest is found particle by particle. What is left is linked anew, and these groups are
-    joined where two are bound as point masses.
+    The largest is found particle by particle. What is left is linked anew, and the groups that
+    hold together are joined where two are bound as point masses.
     """
     inside, s = _main_body(comm, threads, matter, labels, linked), matter.spheres
     damage = None if matter.damage is None else matter.damage[~inside]
     rest = replace(matter, spheres=s.select(~inside), damage=damage)
     result = np.full(len(s), comm.min(s["id"][inside].min(initial=np.iinfo(np.int64).max)))
-    result[~inside] = _accrete(comm, rest.spheres, linked_labels(comm, threads, rest, length))
+    clumps = _dissolve_unbound(comm, rest, linked_labels(comm, threads, rest, length))
+    result[~inside] = _accrete(comm, rest.spheres, clumps)
     return result

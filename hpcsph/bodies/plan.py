@@ -17,6 +17,7 @@ from hpcsph.config.parameters import Parameters
 from hpcsph.config.settings import DEFAULT_MATERIAL, MOST_BODIES, BodySettings
 from hpcsph.constants import G
 from hpcsph.io.particle_files import ParticleFile
+from hpcsph.materials.scaling import disruption_threshold
 from hpcsph.materials.table import material_table
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.parallel.routing import Grouping
@@ -69,8 +70,20 @@ def _reach(parameters: Parameters) -> float:
     return SUPPORTS[parameters.phases[0].physics.sph.kernel] / 2
 
 
+def _diameter_for_energy(body: BodySettings, parameters: Parameters, target: BodyPlan) -> float:
+    impact, materials = parameters.impact, parameters.physics.materials
+    assert impact and impact.energy_ratio
+    energy = impact.energy_ratio * disruption_threshold(target.radius, target.mass / target.volume)
+    names, reaches = zip(*(body.layers or ()), (body.material or "", 1.0), strict=True)
+    densities = [body.density or materials[name].bulk_density for name in names]
+    density = np.diff(np.array([0.0, *reaches]) ** 3) @ densities * (1 - body.void_fraction)
+    return 2 * ball_radius(2 * energy * target.mass / impact.speed**2 / density, 3)
+
+
 def _make_interior(section: Section, parameters: Parameters, first: BodyPlan | None) -> Interior:
     body = parameters.bodies[section.label]
+    if first and body.shape == "sphere" and not body.diameter:
+        body = replace(body, diameter=_diameter_for_energy(body, parameters, first))
     shape, count = shape_of(body, parameters.run.dimensions), body.particles or 0
     if first and not count:
         density = body.density or parameters.physics.materials[body.material or ""].bulk_density

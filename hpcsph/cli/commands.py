@@ -1,6 +1,6 @@
 """What each command does. Each returns the exit code."""
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from hpcsph.config.text import nearest
@@ -10,7 +10,18 @@ STOPPED_EARLY = 75  # EX_TEMPFAIL
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
-def _overrides(arguments: Namespace) -> dict[str, str]:
+def add_parameter_file(parser: ArgumentParser) -> None:
+    parser.add_argument("parameters", metavar="params.ini", help="the parameter file")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="SECTION.KEY=VALUE",
+        help="change a setting, as in --set impact.speed='3 km/s'; may be repeated",
+    )
+
+
+def overrides_of(arguments: Namespace) -> dict[str, str]:
     overrides = {}
     for assignment in arguments.set:
         path, equals, value = assignment.partition("=")
@@ -25,7 +36,7 @@ def run(arguments: Namespace) -> int:
 
     result = hpcsph.run(
         arguments.parameters,
-        _overrides(arguments),
+        overrides_of(arguments),
         output=arguments.output,
         resume=arguments.resume,
         overwrite=arguments.overwrite,
@@ -36,12 +47,23 @@ def run(arguments: Namespace) -> int:
 def check(arguments: Namespace) -> int:
     from hpcsph.parallel.communicator import Communicator
     from hpcsph.simulation.estimates import derived_values
-    from hpcsph.simulation.setup import prepare, read_parameters
+    from hpcsph.simulation.setup import document_of, prepare, read_parameters
 
-    alone = Communicator()
-    setup = prepare(alone, *read_parameters(alone, arguments.parameters, _overrides(arguments)))
+    alone, overrides, lines = Communicator(), overrides_of(arguments), []
+    document = document_of(arguments.parameters, overrides)
+    if "sweep" in document.sections:
+        from hpcsph.sweep.grid import Sweep
+
+        cases = Sweep(arguments.parameters, overrides).cases()
+        document, lines = (
+            cases[0].document,
+            [f"This is the first of {len(cases)} cases; see `sweep list`."],
+        )
+    setup = prepare(alone, *read_parameters(alone, document, {}))
     print(setup.parameters.as_text())
-    for line in derived_values(setup) + [f"Warning: {note}" for note in setup.parameters.notes]:
+    for line in (
+        lines + derived_values(setup) + [f"Warning: {note}" for note in setup.parameters.notes]
+    ):
         print(f"# {line}")
     return 0
 
@@ -64,3 +86,16 @@ def info(arguments: Namespace) -> int:
 
     print("\n".join(describe_file(Path(arguments.path))))
     return 0
+
+
+def doctor(_: Namespace) -> int:
+    from hpcsph.cli.text import aligned
+    from hpcsph.parallel.communicator import world
+    from hpcsph.simulation.doctor import examine
+
+    findings = examine(comm := world())
+    if comm.is_root:
+        print(aligned([(finding.topic, finding.text) for finding in findings], left=True))
+        advice = [f"{finding.topic}: {finding.advice}" for finding in findings if finding.advice]
+        print("", *advice or ["Nothing needs fixing."], sep="\n")
+    return int(any(finding.is_fault for finding in findings))

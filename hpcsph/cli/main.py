@@ -5,24 +5,13 @@ import os
 import sys
 from collections.abc import Sequence
 
-from hpcsph.cli import commands, results
+from hpcsph.cli import commands, results, sweeps
 from hpcsph.errors import InputError, SimulationError
 from hpcsph.version import VERSION
 
 _RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 _EXIT_CODES = """exit codes: 0 done, 2 bad input (nothing written), 1 the run failed,
 75 stopped early with a checkpoint"""
-
-
-def _add_parameter_file(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("parameters", metavar="params.ini", help="the parameter file")
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="SECTION.KEY=VALUE",
-        help="change a setting, as in --set impact.speed='3 km/s'; may be repeated",
-    )
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -40,11 +29,13 @@ def make_parser() -> argparse.ArgumentParser:
         return subparser
 
     run = add("run", "run a simulation, alone or under mpiexec or srun")
-    _add_parameter_file(run)
+    commands.add_parameter_file(run)
     run.add_argument("--output", metavar="DIR", help="the folder for the results")
     run.add_argument("--resume", action="store_true", help="go on from the folder's checkpoint")
     run.add_argument("--overwrite", action="store_true", help="replace the folder's results")
-    _add_parameter_file(add("check", "validate a parameter file and print what follows from it"))
+    commands.add_parameter_file(
+        add("check", "validate a parameter file and print what follows from it")
+    )
     example = add("example", "list the shipped parameter files, or print one")
     example.add_argument("name", metavar="NAME", nargs="?")
     info = add("info", "say what a snapshot or a particle table holds")
@@ -52,6 +43,8 @@ def make_parser() -> argparse.ArgumentParser:
         "path", metavar="FILE", help="a file, or a run's folder for its last snapshot"
     )
     results.add_commands(add)
+    sweeps.add_commands(add("sweep", "run and collect the grid of a [sweep] section"))
+    add("doctor", "check MPI, HDF5, threads and the CPU; also under mpiexec or srun")
     return parser
 
 
@@ -76,6 +69,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if _is_first_rank():
             print(f"hpcsph: {error}", file=sys.stderr, flush=True)
         return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        return 130
     except BrokenPipeError:  # As in `hpcsph example family | head`.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0

@@ -61,7 +61,7 @@ class Document:
 
     def override(self, path: str, value: Any, origin: str) -> None:
         """Sets SECTION.KEY, as `--set` does."""
-        parts = _canonical(path).split(".")
+        parts = canonical(path).split(".")
         length = 2 if parts[0] in _NAMED_KINDS else 1
         if len(parts) <= length:
             raise InputError(f"{origin}: write SECTION.KEY=VALUE, as in impact.speed='3 km/s'.")
@@ -70,7 +70,7 @@ class Document:
         section.entries[".".join(parts[length:])] = Entry(_as_text(value), origin)
 
 
-def _canonical(name: str) -> str:
+def canonical(name: str) -> str:
     return ".".join(part.strip() for part in plain(name).lower().split("."))
 
 
@@ -92,7 +92,7 @@ def parse_document(text: str, name: str, folder: Path) -> Document:
         if not line or line[0] in "#;":
             continue
         if header := _HEADER.fullmatch(line):
-            section = Section(_canonical(header[1]), origin)
+            section = Section(canonical(header[1]), origin)
             if earlier := document.sections.get(section.name):
                 raise section.error(None, f"is also at {earlier.origin}. Merge or rename them.")
             document.sections[section.name] = section
@@ -103,7 +103,7 @@ def parse_document(text: str, name: str, folder: Path) -> Document:
         elif section is None:
             raise InputError(f"{origin}: {assignment[1]}: needs a [section] line above it.")
         else:
-            key = _canonical(assignment[1])
+            key = canonical(assignment[1])
             if first := section.entries.get(key):
                 raise InputError(
                     f"{origin}: [{section.name}] {key}: is also set at {first.origin}. Keep one."
@@ -121,8 +121,8 @@ def document_from_mapping(sections: Mapping[str, Mapping[str, Any]]) -> Document
     for name, entries in sections.items():
         if not isinstance(entries, Mapping):
             raise InputError(f"parameters: {name!r} must map keys to values, as a section does.")
-        section = Section(_canonical(name), document.name)
+        section = Section(canonical(name), document.name)
         for key, value in entries.items():
-            section.entries[_canonical(key)] = Entry(_as_text(value), document.name)
+            section.entries[canonical(key)] = Entry(_as_text(value), document.name)
         document.sections[section.name] = section
     return document

@@ -3,9 +3,11 @@
 import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from hpcsph.config.settings import (
+    FREE_IN_RUN,
     BodySettings,
     BoundarySettings,
     GravitySettings,
@@ -74,6 +76,17 @@ class Parameters:
                     if shared[name].get(key) != text:
                         entries[f"{name}.{key}"] = text
             sections[f"phase.{phase.name}"] = entries
+        return sections
+
+    def essentials(self) -> dict[str, dict[str, str]]:
+        """The sections, without what has no bearing on the results, such as where files lie."""
+        sections = self.as_sections()
+        for key in FREE_IN_RUN:
+            sections["run"].pop(key, None)
+        for entries in sections.values():
+            for key in entries:
+                if key.endswith(("file", "mesh", "eos_table")):
+                    entries[key] = Path(entries[key].strip("\"'")).name
         return sections
 
     def as_text(self) -> str:

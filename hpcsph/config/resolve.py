@@ -45,19 +45,25 @@ _LABEL = re.compile(r"\w[\w+-]{0,63}")  # Labels become parts of file names.
 
 
 def _check_section_name(section: Section) -> None:
+    if section.name == "sweep":
+        raise section.error(None, "makes this file many runs. Use `hpcsph sweep run`.")
     if section.kind in NAMED_SECTIONS:
         if not _LABEL.fullmatch(section.label):
             raise section.error(
                 None, f"needs a name of letters, digits, - and _. Write [{section.kind}.NAME]."
             )
     elif section.name not in SINGLE_SECTIONS:
-        valid = [*SINGLE_SECTIONS, *(f"{k}.{section.label or 'NAME'}" for k in NAMED_SECTIONS)]
+        valid = [
+            "sweep",
+            *SINGLE_SECTIONS,
+            *(f"{k}.{section.label or 'NAME'}" for k in NAMED_SECTIONS),
+        ]
         raise section.error(
             None, f"unknown section. Did you mean [{nearest(section.name, valid)}]?"
         )
 
 
-def _locate(name: str, folder: Path) -> str:
+def locate(name: str, folder: Path) -> str:
     path = folder / Path(name).expanduser()
     if "\\" in name and not path.exists():  # Written on Windows.
         path = folder / name.replace("\\", "/")
@@ -86,7 +92,7 @@ def _parse_entries(cls: type, section: Section, prefix: str = "") -> dict[str, A
         except ValueError as error:
             raise section.error(key, str(error)) from None
         if isinstance(fields[name].metadata["kind"], FilePath) and cls is not RunSettings:
-            values[name] = _locate(values[name], section.folder)
+            values[name] = locate(values[name], section.folder)
     return values
 
 

@@ -210,6 +210,31 @@ def _check_phase(phase: Phase, previous: Phase | None, section: Section) -> None
         _check_material(material, section, f"material.{name}.")
 
 
+def _check_sized_by_energy(
+    body: BodySettings, section: Section, document: Document, dimensions: int
+) -> None:
+    if body.file or body.shape != "sphere" or dimensions < 3:
+        raise document.section("impact").error(
+            "energy_ratio", "sizes only a spherical impactor in three dimensions. Remove it."
+        )
+    if body.diameter:
+        raise section.error("diameter", "is decided by energy_ratio. Remove one of them.")
+    _check_shape(dataclasses.replace(body, diameter=1.0), section, dimensions)
+
+
+def sharing_obstacle(parameters: Parameters) -> str | None:
+    """Why the first body cannot be settled apart from its run, if it cannot."""
+    phase, *later = parameters.phases
+    if phase.settings.solver != "relax" or not later or later[0].settings.solver == "relax":
+        return "needs one relax phase, and another phase after it"
+    if next(iter(parameters.bodies.values())).file:
+        return "is for a first body that has a shape, not a file"
+    is_moved = parameters.impact and parameters.impact.frame != "target"
+    if is_moved and (phase.physics.boundaries.low or phase.physics.surroundings.tidal_mass):
+        return "cannot settle a body whose place among walls or tides depends on the impact"
+    return None
+
+
 def check_consistency(parameters: Parameters, document: Document) -> None:
     dimensions = parameters.run.dimensions
     if parameters.impact and parameters.impact.angle and dimensions == 1:
@@ -219,7 +244,9 @@ def check_consistency(parameters: Parameters, document: Document) -> None:
     for index, (name, body) in enumerate(parameters.bodies.items()):
         is_aimed = parameters.impact is not None and index < 2
         section = document.section(f"body.{name}")
-        if not body.file:
+        if index == 1 and parameters.impact and parameters.impact.energy_ratio:
+            _check_sized_by_energy(body, section, document, dimensions)
+        elif not body.file:
             _check_shape(body, section, dimensions)
         _check_body(body, section, index == 0, is_aimed)
         _check_state(body, section, parameters)
@@ -231,3 +258,5 @@ def check_consistency(parameters: Parameters, document: Document) -> None:
     for previous, phase in zip((None, *parameters.phases), parameters.phases, strict=False):
         _check_phase(phase, previous, document.section(f"phase.{phase.name}"))
         _check_surroundings(phase, document, dimensions)
+    if parameters.run.settled and (obstacle := sharing_obstacle(parameters)):
+        raise document.section("run").error("settled", f"{obstacle}. Remove it.")

@@ -24,6 +24,12 @@ DEFAULT_MATERIAL = "basalt"
 # A bond between particles is numbered by body and boulder, in single precision.
 MOST_BODIES, _MOST_BOULDERS = 4096, 4000
 
+# These do not shape the results, so a resumed run may change them.
+FREE_IN_RUN = (
+    "output", "threads", "history_interval", "checkpoint_interval", "wall_time", "energy_limit",
+    "settled",
+)  # fmt: skip
+
 _TIME = Number("s", above=0)
 _LENGTH = Number("m", least=1e-9, most=1e13)
 _STRESS = Number("Pa", least=0)
@@ -65,6 +71,15 @@ class RunSettings:
     checkpoint_interval: float = setting(_TIME, 1800.0, "Wall time between checkpoints.")
     wall_time: float | None = setting(
         _TIME, None, "Stop with a checkpoint and exit code 75 after this much wall time."
+    )
+    energy_limit: float = setting(
+        _POSITIVE, 10.0, "End the run if a phase gains this many times the energy that is in play."
+    )
+    settled: str | None = setting(
+        FilePath(),
+        None,
+        "A folder in which runs share the first body, so that each kind is settled once. It is "
+        "relative to the working directory. A sweep sets it.",
     )
 
 
@@ -160,6 +175,11 @@ class ImpactSettings:
         Number("deg", least=-90, most=90),
         0.0,
         "From the normal at contact: 0 is head-on, negative is retrograde.",
+    )
+    energy_ratio: float | None = setting(
+        _POSITIVE,
+        None,
+        "Q/Q*_D (basalt at 5 km/s), in place of the `diameter` of a spherical impactor.",
     )
     separation: float | None = setting(
         _LENGTH,

@@ -34,6 +34,7 @@ def split_number(text: str) -> tuple[float, str]:
     return value, match[2]
 
 
+@functools.cache
 def _base_units(unit: str) -> tuple[float, Any]:
     spelled = re.sub(r"(?<=[^\W\d])(?:\^|\*\*)?(-?\d+)", r"^\1", unit.translate(_SUPERSCRIPTS))
     if _UNIT.fullmatch(spelled) and len(spelled) < 60:

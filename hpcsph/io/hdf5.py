@@ -1,11 +1,11 @@
 """One ordinary HDF5 file, written by all ranks at once and read by all at once.
 
 Rank 0 lays out contiguous datasets and notes where they start; every rank then writes its rows
-there through MPI-IO. This needs no MPI build of h5py.
+there: through the mpio driver if h5py has it, and else through MPI-IO.
 """
 
 import errno
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from hpcsph.arrays import Array
 from hpcsph.config.text import unreadable
 from hpcsph.errors import InputError, SimulationError
 from hpcsph.io.atomic import partial_path
+from hpcsph.parallel import communicator
 from hpcsph.parallel.communicator import Communicator
 
 Attributes = Mapping[str, Mapping[str, Any]]  # By the path of a group or dataset.
@@ -43,6 +44,53 @@ def _lay_out(
     return offsets
 
 
+def uses_mpio(comm: Communicator) -> bool:
+    return comm.size > 1 and bool(h5py.get_config().mpi)
+
+
+def _write_rows(dataset: Any, rows: Array, first: int) -> None:
+    """Collective. The high-level call would hang on a rank without rows."""
+    transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
+    transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
+    in_file, block = dataset.id.get_space(), rows if len(rows) else np.zeros(1, rows.dtype)
+    in_memory = h5py.h5s.create_simple(block.shape)
+    if len(rows):
+        in_file.select_hyperslab((first,) + (0,) * (rows.ndim - 1), rows.shape)
+    else:
+        in_file.select_none()
+        in_memory.select_none()
+    dataset.id.write(in_memory, in_file, np.ascontiguousarray(block), dxpl=transfer)
+
+
+def _fill_by_driver(
+    comm: Communicator, path: Path, columns: Mapping[str, Array], counts: Array
+) -> None:
+    failures: list[Exception] = []
+
+    def attempt(call: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        try:  # A rank whose write failed must still take part in the calls that follow.
+            return call(*arguments, **options)
+        except (OSError, RuntimeError) as error:
+            failures.append(error)
+
+    def raise_failure() -> None:
+        if failures:
+            raise SimulationError(str(failures[0]))
+
+    name = str(path) if ":" not in str(path) else f"ufs:{path}"
+    file = attempt(h5py.File, name, "r+", driver="mpio", comm=comm.mpi_communicator)
+    comm.together(raise_failure)
+    for (dataset, rows), by_rank in zip(columns.items(), counts.T, strict=True):
+        step = max(communicator.MESSAGE_BYTES // (rows.itemsize * int(np.prod(rows.shape[1:]))), 1)
+        for at in range(0, by_rank.max(), step):
+            attempt(
+                _write_rows, file[dataset], rows[at : at + step], by_rank[: comm.rank].sum() + at
+            )
+    attempt(file.flush)
+    attempt(file.close)
+    comm.together(raise_failure)
+
+
 def write_file(
     comm: Communicator,
     path: Path,
@@ -65,7 +113,10 @@ def write_file(
         for rows, offset, skipped in zip(columns.values(), offsets, before, strict=True):
             row_bytes = rows.itemsize * int(np.prod(rows.shape[1:]))
             blocks.append((offset + int(skipped) * row_bytes, np.ascontiguousarray(rows)))
-        comm.write_at(partial, blocks)
+        if uses_mpio(comm):
+            _fill_by_driver(comm, partial, columns, counts)
+        else:
+            comm.write_at(partial, blocks)
         comm.on_root(publish)
     except SimulationError as error:
         if comm.is_root:

@@ -41,7 +41,7 @@ def text_lines(path: Path) -> Iterator[tuple[int, str]]:
         raise unreadable(path, error) from None
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
+def split_cells(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return [cell.strip('"') for cell in line.split()]
     if '"' not in line:
@@ -63,7 +63,7 @@ def _find_header(path: Path) -> tuple[int, str, list[str]]:
     for number, line in itertools.islice(text_lines(path), _HEADER_WITHIN):
         text = line.lstrip("# ").lower()
         delimiter = next((mark for mark in ",;\t|" if text.count(mark) > 2), " ")
-        names = [re.sub(r"[ -]", "_", cell.strip()) for cell in _cells(text, delimiter)]
+        names = [re.sub(r"[ -]", "_", cell.strip()) for cell in split_cells(text, delimiter)]
         known = len(set(names) & set(REQUIRED))
         if known == len(REQUIRED) or (known > 2 and not line.startswith("#")):
             return number, delimiter, names
@@ -115,7 +115,7 @@ def _parse_batch(table: Table, lines: list[tuple[int, str]]) -> dict[str, Array]
     named = [(place, name) for place, name in enumerate(table.columns) if name]
     values: dict[str, list[float | int]] = {name: [] for _, name in named}
     for number, line in lines:
-        cells = _cells(line, table.delimiter)
+        cells = split_cells(line, table.delimiter)
         if len(cells) <= named[-1][0] or any(cell.strip() for cell in cells[named[-1][0] + 1 :]):
             raise InputError(
                 f"{table.path}, line {number}: has {len(cells)} values for {named[-1][0] + 1} "

@@ -100,7 +100,13 @@ def next_meeting(
                 return best
     if not body.hub or body.strayed > body.slack or now >= body.horizon:
         _list_near_edges(c, body, now, end, number)
-    best, edge = (body.horizon, -1, -1), body.near
-    while edge >= 0:
-        best, edge = _earlier(c, best, edge, now, end, rules), c.next_near[edge]
+    best, edge, before = (body.horizon, -1, -1), body.near, -1
+    while edge >= 0 and best[0] > now:  # Many spheres may be waiting to stick at this very moment.
+        if c.parts[c.ends[edge]].body != c.parts[c.ends[edge ^ 1]].body:
+            best, before = _earlier(c, best, edge, now, end, rules), edge
+        elif before < 0:
+            body.near = c.next_near[edge]
+        else:
+            c.next_near[before] = c.next_near[edge]
+        edge = c.next_near[edge]
     return best

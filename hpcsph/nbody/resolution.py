@@ -113,7 +113,8 @@ def resolve_collisions(
     of which is listed once. An absorbed sphere is left without mass.
     """
     assert guests.dtype == GUEST and aggregates.dtype == MOTION
-    count, ends = len(guests) + len(aggregates), pairs.ravel()
+    count = len(guests) + len(aggregates)
+    ends = pairs[np.argsort(pairs @ [count, 1])].ravel()  # Their order decides a hub's ties.
     c = Cluster(
         bodies=np.zeros(count, BODY),
         parts=np.zeros(count, PART),

@@ -12,6 +12,7 @@ import numpy as np
 from hpcsph.compiled.threads import Threads
 from hpcsph.config.parameters import Phase
 from hpcsph.constants import G
+from hpcsph.gravity.balance import balance
 from hpcsph.gravity.solver import SOLID, Gravity
 from hpcsph.gravity.surroundings import Surroundings
 from hpcsph.nbody import aggregates
@@ -200,6 +201,8 @@ class NbodySolver:
         s = self.particles
         self.comm.together(lambda: s.check_finite("position", "velocity"))
         s["gravity"] = self.gravity.field(s["position"], s["mass"], s["radius"], s["id"])[0]
+        if self.gravity.settings.method == "tree":
+            balance(self.comm, s["position"], s["mass"], s["gravity"])
         if self.surroundings.acts:
             s["gravity"] += self.surroundings.acceleration(
                 s["position"], s["velocity"], self.clock.time

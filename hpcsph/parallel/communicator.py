@@ -36,12 +36,14 @@ class Communicator:
         self.rank: int = mpi_communicator.Get_rank() if mpi_communicator else 0
         self.size: int = mpi_communicator.Get_size() if mpi_communicator else 1
         self.is_root = self.rank == 0
+        self.node_size, self.mpi_communicator = 1, mpi_communicator
         if self.size > 1:
             from mpi4py import MPI
 
             self._mpi, self._comm = MPI, mpi_communicator
             node = mpi_communicator.Split_type(MPI.COMM_TYPE_SHARED)
-            crowded = node.Get_size() > (os.cpu_count() or 1)
+            self.node_size = node.Get_size()
+            crowded = self.node_size > (os.cpu_count() or 1)
             node.Free()
             self._crowded: bool = mpi_communicator.allreduce(crowded, MPI.LOR)
 

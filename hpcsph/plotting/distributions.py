@@ -23,7 +23,7 @@ def plain_ticks(axis: Any) -> None:
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
 
 
-def draw_cumulative(axes: Any, diameter: Array, count: Array, **style: Any) -> None:
+def draw_cumulative(axes: Any, diameter: Array, count: Any, **style: Any) -> None:
     """From the largest down."""
     line = axes.step(diameter, count, where="post", linewidth=1.3, **style)[0]
     axes.plot(diameter[:1], count[:1], "o", color=line.get_color(), markersize=4.5)

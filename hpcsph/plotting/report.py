@@ -48,7 +48,8 @@ def _portrait(subject: Subject) -> str:
     with contextlib.suppress(InputError):
         if subject.matter.is_sph:
             return inline(make_figure("surface", subject, PlotOptions()))
-    return inline(make_figure("particles", subject, PlotOptions()))
+    width = 1.4 * subject.largest["plate_axes"][0] * (1 if subject.largest["count"] > 1 else 5)
+    return inline(make_figure("particles", subject, PlotOptions(width=width)))
 
 
 def write_report(folder: Path, path: Path, observed: Path | None = None) -> None:

@@ -7,14 +7,15 @@ from hpcsph.bodies.plan import BodyPlan, starts_as_spheres
 from hpcsph.config.parameters import Phase
 from hpcsph.constants import G
 from hpcsph.materials.scaling import disruption_threshold
+from hpcsph.simulation.memory import BYTES_PER_PARTICLE, BYTES_PER_RANK
 from hpcsph.simulation.setup import Setup
-
-BYTES_PER_PARTICLE = 1100
-BYTES_PER_RANK = 300e6
 
 
 def _describe_body(setup: Setup, body: BodyPlan) -> str:
-    text = f"{body.name}: {body.count} particles, {body.mass:.4g} kg, spacing {body.spacing:.4g} m"
+    text = (
+        f"{body.name}: {body.count} particles, {body.mass:.4g} kg, diameter {2 * body.radius:.4g} m"
+    )
+    text += f", spacing {body.spacing:.4g} m"
     if not starts_as_spheres(setup.parameters) and not body.file:
         text += f", h {setup.parameters.physics.sph.eta * body.spacing:.4g} m"
     if body.dimensions < 3:

@@ -1,17 +1,20 @@
 """The output folder. Only rank 0 uses this."""
 
 import contextlib
-import fcntl
 import json
 import os
 import re
 from pathlib import Path
 from typing import Any
 
+from hpcsph.config.document import read_document
 from hpcsph.config.parameters import Parameters
+from hpcsph.config.resolve import resolve
 from hpcsph.errors import InputError
 from hpcsph.io import checkpoint, fragment_list, lineage_file
 from hpcsph.io.atomic import PARTIAL_SUFFIX, write_text
+from hpcsph.io.locks import STALE_SECONDS, FolderLock
+from hpcsph.materials.catalog import CATALOG
 
 PARAMETERS, SUMMARY, HISTORY, LOG, STOP = (
     "params.ini",
@@ -36,7 +39,7 @@ def snapshot_name(phase: str, index: int) -> str:
 class OutputFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._lock: int | None = None
+        self._lock = FolderLock(path)
 
     def _snapshots(self) -> dict[Path, tuple[str, int]]:
         matches = {p: _SNAPSHOT_NAME.fullmatch(p.name) for p in self.path.glob("snapshots/*")}
@@ -68,24 +71,19 @@ class OutputFolder:
         """Creates the folder and keeps other runs out of it until `release`."""
         try:
             (self.path / "snapshots").mkdir(parents=True, exist_ok=True)
-            self._lock = os.open(self.path / ".lock", os.O_WRONLY | os.O_CREAT, 0o666)
+            acquired = self._lock.acquire()
         except OSError as error:
             raise InputError(
                 f"{self.path}: cannot be written: {error.strerror}. Choose another with --output."
             ) from None
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+        if not acquired:
             raise InputError(
-                f"{self.path}: is in use by another run. Wait for it, or choose another --output."
-            ) from None
-        except OSError:
-            pass  # A disk without locks.
+                f"{self.path}: is in use by another run. Wait for it, or choose another --output. "
+                f"If that run has died on another node, try again in {STALE_SECONDS:.0f} s."
+            )
 
     def release(self) -> None:
-        if self._lock is not None:
-            os.close(self._lock)
-            self._lock = None
+        self._lock.release()
 
     def clear(self) -> None:
         """Removes what runs write, and nothing else."""
@@ -113,9 +111,16 @@ class OutputFolder:
     def write_parameters(self, parameters: Parameters) -> None:
         write_text(self.path / PARAMETERS, _BANNER + parameters.as_text())
 
+    def has_parameters(self, parameters: Parameters) -> bool:
+        """Whether the results are for these, wherever the folder and its inputs have moved."""
+        try:
+            stored = resolve(read_document(self.path / PARAMETERS), CATALOG)
+        except InputError:
+            return False
+        return stored.essentials() == parameters.essentials()
+
     def check_same_parameters(self, parameters: Parameters) -> None:
-        path = self.path / PARAMETERS
-        if not path.exists() or path.read_text("utf-8") != _BANNER + parameters.as_text():
+        if not self.has_parameters(parameters):
             raise InputError(
                 f"{self.path}: finished with other parameters, and has no checkpoint to go on "
                 "from. Use --overwrite, or another --output."

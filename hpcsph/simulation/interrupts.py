@@ -23,6 +23,13 @@ class Request(enum.IntEnum):
     SIGNAL = 4
 
 
+class Stopped(Exception):
+    """The run was asked to stop, and has saved all that it had done."""
+
+    def __init__(self, request: Request) -> None:
+        super().__init__(request.name.lower().replace("_", " "))
+
+
 class Interrupts:
     """Catches the signals while it is entered."""
 
@@ -44,8 +51,14 @@ class Interrupts:
         for number, handler in self._old_handlers.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
-    def _note(self, _number: int, _frame: FrameType | None) -> None:
+    def _note(self, number: int, _frame: FrameType | None) -> None:
+        if self._signaled and number == signal.SIGINT and self._comm.size == 1:
+            raise KeyboardInterrupt  # A second Ctrl-C does not wait for the checkpoint.
         self._signaled = True
+
+    def seconds_left(self) -> float | None:
+        limit = self._settings.wall_time
+        return limit and self._comm.min(max(limit - (time.monotonic() - self._started), 1e-3))
 
     def _own_request(self) -> Request:
         now, limit = time.monotonic(), self._settings.wall_time

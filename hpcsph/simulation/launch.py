@@ -12,17 +12,23 @@ from pathlib import Path
 from typing import Any
 
 from hpcsph.compiled.threads import Threads, default_thread_count
+from hpcsph.config.document import Document
 from hpcsph.config.parameters import Parameters
 from hpcsph.errors import InputError, SimulationError
 from hpcsph.io.checkpoint import LATEST
+from hpcsph.io.hdf5 import uses_mpio
 from hpcsph.parallel.communicator import Communicator
+from hpcsph.particles import Particles
 from hpcsph.simulation.conclusion import conclude, describe_outcome
 from hpcsph.simulation.estimates import derived_values
 from hpcsph.simulation.folder import LOG, STOP, OutputFolder
-from hpcsph.simulation.interrupts import Interrupts
-from hpcsph.simulation.phases import PhaseRunner, Stopped
+from hpcsph.simulation.interrupts import Interrupts, Stopped
+from hpcsph.simulation.memory import check_memory
+from hpcsph.simulation.phases import PhaseRunner
+from hpcsph.simulation.progress import Progress
 from hpcsph.simulation.reporter import Reporter
 from hpcsph.simulation.resume import check_same_physics, load_checkpoint
+from hpcsph.simulation.settled import settled_body
 from hpcsph.simulation.setup import Source, prepare, read_parameters
 from hpcsph.simulation.start import make_bodies
 from hpcsph.version import VERSION
@@ -52,6 +58,7 @@ def _greet(
     )
     if comm.is_root:
         libraries = [f"{n} {metadata.version(n)}" for n in ("numpy", "numba", "h5py", "mpi4py")]
+        libraries[2] += " (mpio driver)" * uses_mpio(comm)
         reporter.say(f"Python {platform.python_version()}, {', '.join(libraries)}", aloud=False)
     for note in parameters.notes:
         reporter.say(f"Warning: {note}")
@@ -88,6 +95,36 @@ class _Run:
                 self.folder.write_summary(self.summary("failed", error=message))
 
     def execute(self, resume: bool, overwrite: bool) -> dict[str, Any]:
+        """Signals are caught from here on, since the warning may come while the bodies are made."""
+        stop_file = self.folder.path / STOP
+        with Interrupts(self.comm, self.parameters.run, stop_file, self._started) as interrupts:
+            try:
+                return self._execute(resume, overwrite, interrupts)
+            except Stopped as reason:
+                if self.comm.is_root and not self._quiet:
+                    print(
+                        f"Stopped by {reason} while the first body settles. Add --resume to go on."
+                    )
+                return self.comm.broadcast(self.summary("stopped"))
+
+    def _start_afresh(
+        self, interrupts: Interrupts
+    ) -> tuple[dict[str, Particles], Progress, list[str]]:
+        comm, parameters, first = self.comm, self.parameters, None
+        check_memory(comm, sum(body.particles or 0 for body in parameters.bodies.values()))
+        setup = prepare(comm, parameters, self._document)
+        check_memory(comm, sum(body.count for body in setup.bodies))
+        lines = derived_values(setup)
+
+        def settle(document: Document) -> str:
+            return launch(comm, document, {}, resume=True, quiet=True).status
+
+        if parameters.run.settled:
+            first = settled_body(comm, parameters, setup.bodies[0], interrupts, settle)
+            lines.append(f"{setup.bodies[0].name}: comes settled from {parameters.run.settled}")
+        return *make_bodies(comm, self.threads, setup, first), lines
+
+    def _execute(self, resume: bool, overwrite: bool, interrupts: Interrupts) -> dict[str, Any]:
         comm, folder, parameters = self.comm, self.folder, self.parameters
         comm.on_root(lambda: folder.check_usable(parameters, resume or overwrite))
         saved = load_checkpoint(comm, folder.path) if resume else None
@@ -111,20 +148,17 @@ class _Run:
                 # Its checkpoint was removed to save space.
                 comm.on_root(lambda: folder.check_same_parameters(parameters))
                 return earlier
-            setup = prepare(comm, parameters, self._document)
-            sets, progress = make_bodies(comm, self.threads, setup)
-            lines = derived_values(setup)
+            sets, progress, lines = self._start_afresh(interrupts)
             comm.on_root(folder.claim)
             comm.on_root(folder.clear)
         comm.on_root(lambda: folder.write_parameters(parameters))
         _greet(self.reporter, comm, self.threads, parameters)
         for line in lines:
             self.reporter.say(line)
-        with Interrupts(comm, parameters.run, folder.path / STOP, self._started) as interrupts:
-            self.runner = PhaseRunner(
-                comm, self.threads, parameters, progress, sets, self.reporter, interrupts
-            )
-            summary = self._finish(self.runner, saved.solver if saved else None)
+        self.runner = PhaseRunner(
+            comm, self.threads, parameters, progress, sets, self.reporter, interrupts
+        )
+        summary = self._finish(self.runner, saved.solver if saved else None)
         comm.on_root(lambda: folder.write_summary(summary))
         return comm.broadcast(summary)
 

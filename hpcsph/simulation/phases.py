@@ -19,8 +19,9 @@ from hpcsph.parallel.communicator import Communicator
 from hpcsph.parallel.lineage import Lineage
 from hpcsph.particles import Particles, concatenate
 from hpcsph.simulation.folder import FAILURE
+from hpcsph.simulation.guards import runaway
 from hpcsph.simulation.handoff import hand_off
-from hpcsph.simulation.interrupts import Interrupts, Request
+from hpcsph.simulation.interrupts import Interrupts, Request, Stopped
 from hpcsph.simulation.progress import PhaseTally, Progress, Stage
 from hpcsph.simulation.recorder import Recorder
 from hpcsph.simulation.reporter import Reporter, format_duration
@@ -32,10 +33,6 @@ Solver = SphSolver | NbodySolver
 
 _COLLAPSED_STEP = 1e-9  # Of a stage's first step.
 _SAME_TIME = 1e-12
-
-
-class Stopped(Exception):
-    """The run was asked to stop, and has written its checkpoint."""
 
 
 class PhaseRunner:
@@ -65,6 +62,7 @@ class PhaseRunner:
             if solver_state is None:
                 self._begin_phase(phase)
             stages = len(progress.settling_groups) if phase.settings.solver == "relax" else 1
+            solver = None  # If the only body came settled.
             for number in range(progress.stage.number, stages):
                 solver = self._run_stage(phase, number, number + 1 == stages, solver_state)
                 solver_state = None
@@ -183,7 +181,7 @@ class PhaseRunner:
         if request := self._interrupts.poll():
             self._checkpoint(solver)
             if request != Request.CHECKPOINT:
-                raise Stopped(request.name.lower().replace("_", " "))
+                raise Stopped(request)
 
     def _step(self, phase: Phase, solver: Solver, dt: float) -> None:
         tally, stopwatch = self.progress.tally, Stopwatch()
@@ -197,12 +195,18 @@ class PhaseRunner:
             with stopwatch("step"):
                 solver.step(dt)
         except SimulationError as error:
-            path = self._recorder.snapshot(phase, self._everyone(solver), FAILURE)
-            where = f"Phase {phase.name}, step {tally.steps + 1}"
-            raise SimulationError(f"{where}: {error} The state is in {path}.") from None
+            raise self._failure(phase, solver, tally.steps + 1, str(error)) from None
         tally.step_seconds += stopwatch.seconds["step"]
         for part, seconds in solver.stopwatch.seconds.items():
             tally.part_seconds[part] = tally.part_seconds.get(part, 0.0) + seconds
+
+    def _failure(self, phase: Phase, solver: Solver, step: int, cause: str) -> SimulationError:
+        text = f"Phase {phase.name}, step {step}: {cause}"
+        try:
+            path = self._recorder.snapshot(phase, self._everyone(solver), FAILURE)
+        except SimulationError as error:
+            return SimulationError(f"{text} {error}")
+        return SimulationError(f"{text} The state is in {path}.")
 
     def _everyone(self, solver: Solver) -> Particles:
         view = solver.outside_view()
@@ -229,6 +233,9 @@ class PhaseRunner:
         stage.energy_change = budget.energy + solver.dissipated - stage.start_energy
         stage.history_step = stage.steps
         self._recorder.history_row(phase, solver.timestep, budget, solver.dissipated)
+        limit, gain = self._parameters.run.energy_limit, budget.energy - stage.start_energy
+        if cause := runaway(self._comm, phase.physics, p, gain, stage.energy_scale, limit):
+            raise self._failure(phase, solver, self.progress.tally.steps, cause)
 
     def _checkpoint(self, solver: Solver) -> None:
         lineage = {"lineage": self.lineage.table()} if self.lineage else {}
@@ -250,7 +257,7 @@ class PhaseRunner:
             "part_seconds": tally.part_seconds,
         }
 
-    def _end_phase(self, phase: Phase, solver: Solver) -> None:
+    def _end_phase(self, phase: Phase, solver: Solver | None) -> None:
         progress, summary = self.progress, self.phase_summary(phase)
         summary["final_particles"] = self._comm.sum(len(self.sets["active"]))
         text = (
@@ -258,7 +265,7 @@ class PhaseRunner:
             f"{format_duration(summary['step_seconds'])}, "
             f"energy error {summary['energy_error']:+.2g}"
         )
-        if phase.settings.solver != "relax" and solver.gravity.enabled:
+        if solver and phase.settings.solver != "relax" and solver.gravity.enabled:
             mass = bound_mass(self._comm, solver.gravity, self.sets["active"])
             summary |= {"bound_mass": mass, "bound_mass_fraction": mass / progress.target_mass}
             text += f", bound mass {summary['bound_mass_fraction']:.3f} of the first body"

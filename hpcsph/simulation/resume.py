@@ -14,7 +14,6 @@ from hpcsph.parallel.communicator import Communicator
 from hpcsph.particles import Particles
 from hpcsph.simulation.progress import Progress
 
-_FREE_IN_RUN = ("output", "threads", "history_interval", "checkpoint_interval", "wall_time")
 _FREE_IN_PHASE = ("duration", "max_steps", "snapshot_interval")
 _ADVICE = "Undo the change to resume, or start again with --overwrite or another --output."
 
@@ -47,19 +46,13 @@ def load_checkpoint(comm: Communicator, folder: Path) -> Saved | None:
 
 def _physics_of(parameters: Parameters, phase: int) -> dict[str, dict[str, str]]:
     """The settings that have shaped the run up to the given phase."""
-    sections = parameters.as_sections()
-    for key in _FREE_IN_RUN:
-        sections["run"].pop(key, None)
+    sections = parameters.essentials()
     for later in parameters.phases[phase + 1 :]:
         del sections[f"phase.{later.name}"]
     for present in parameters.phases[phase : phase + 1]:
         # The damping fades over the duration of the settling.
         for key in _FREE_IN_PHASE[present.settings.solver == "relax" :]:
             sections[f"phase.{present.name}"].pop(key, None)
-    for entries in sections.values():
-        for key in entries:
-            if key.endswith(("file", "mesh", "eos_table")):  # The run may have moved.
-                entries[key] = Path(entries[key]).name
     return sections
 
 

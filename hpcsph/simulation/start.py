@@ -32,15 +32,16 @@ def _describe_impact(
 
 
 def make_bodies(
-    comm: Communicator, threads: Threads, setup: Setup
+    comm: Communicator, threads: Threads, setup: Setup, settled: Particles | None = None
 ) -> tuple[dict[str, Particles], Progress]:
-    parameters, plans = setup.parameters, setup.bodies
+    """`settled` takes the place of the first body, which then skips the settling."""
+    parameters, plans, given = setup.parameters, setup.bodies, [] if settled is None else [settled]
     progress = Progress(
         bodies={name: mass for plan in plans for name, mass in plan.parts.items()},
-        settling_groups=[list(plan.body_ids) for plan in plans],
+        settling_groups=[list(plan.body_ids) for plan in plans[len(given) :]],
         initial_mass=sum(plan.mass for plan in plans),
     )
-    bodies = [build_body(comm, plan, parameters) for plan in plans]
+    bodies = given + [build_body(comm, plan, parameters) for plan in plans[len(given) :]]
     progress.impact = _describe_impact(comm, setup, bodies[0])
     if not starts_as_spheres(parameters):
         return {"active": concatenate(bodies)}, progress

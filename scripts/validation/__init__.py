@@ -1,6 +1,6 @@
 """What scripts/validate runs."""
 
-from validation import asteroids, gases, piles, shapes, solids, waves
+from validation import asteroids, gases, kills, piles, shapes, solids, waves
 
 PROBLEMS = {
     problem.__name__.replace("_", "-"): problem
@@ -10,6 +10,6 @@ PROBLEMS = {
         solids.rings, solids.rod, solids.cliff, solids.basalt_sphere,
         asteroids.conserving, asteroids.frames, asteroids.settled, asteroids.family,
         piles.cooling, piles.cubes, piles.rubble_pile, piles.spin_up, piles.aggregate_family,
-        shapes.equal_mass, shapes.softening,
+        shapes.equal_mass, shapes.softening, kills.kills,
     )
 }  # fmt: skip

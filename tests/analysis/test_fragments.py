@@ -112,6 +112,24 @@ def test_linked_fragments_equal_brute_force(comm, folder):
     )
 
 
+@pytest.mark.parametrize(("speed", "least", "most"), [(0.9, 1, 1), (3, 0, 0.1)])
+def test_rubble_that_still_touches_is_no_remnant_if_it_flies_apart(
+    comm, folder, speed, least, most
+):
+    position = 100 * make_packing("hcp", 2000).points(0, 2000)
+    escape_rate = np.sqrt(8 / 3 * np.pi * G * 2700)
+    path = write_table(
+        comm,
+        folder / "a.csv",
+        position=position,
+        velocity=speed * escape_rate * position,
+        mass=2.7e9,
+    )
+    figures = hpcsph.analyze(path).figures
+    assert figures["largest_linked"]["particles"] == 2000
+    assert least <= figures["largest_remnant"]["particles"] / 2000 <= most
+
+
 def test_binding_finds_satellites_and_escaping_pairs(comm, folder):
     # A moon with e = 0.44, a sphere that falls back, and a distant pair that leaves together.
     position = [[0, 0, 0], [10, 0, 0], [0, 20, 0], [500, 0, 0], [501, 0, 0], [0, -300, 0]]

@@ -97,9 +97,12 @@ def test_without_an_mpi_library_one_rank_runs(tmp_path):
 def test_an_exception_on_one_rank_ends_all(tmp_path, place):
     write_ini(tmp_path / "a.ini", ENDLESS)
     (tmp_path / "faulty.py").write_text(
-        "import sys, unittest.mock, mpi4py.MPI, hpcsph.cli.main\n"
+        "import pathlib, sys, unittest.mock, mpi4py.MPI, hpcsph.cli.main\n"
+        "def fail(*_):\n"
+        "    pathlib.Path('failed').touch()\n"
+        "    raise KeyError('planted')\n"
         "if mpi4py.MPI.COMM_WORLD.rank == 1:\n"
-        f"    unittest.mock.patch('hpcsph.{place}', side_effect=KeyError('planted')).start()\n"
+        f"    unittest.mock.patch('hpcsph.{place}', side_effect=fail).start()\n"
         "sys.exit(hpcsph.cli.main.main(['run', 'a.ini']))\n"
     )
     done = subprocess.run(
@@ -107,6 +110,7 @@ def test_an_exception_on_one_rank_ends_all(tmp_path, place):
     )
     assert done.returncode == 1
     assert done.stderr.count("KeyError: 'planted'") == 1
+    assert time.time() - (tmp_path / "failed").stat().st_mtime < 10
 
 
 @pytest.mark.parametrize(

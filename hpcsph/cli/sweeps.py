@@ -1,0 +1,247 @@
+"""The subcommands of `hpcsph sweep`."""
+
+from __future__ import annotations
+
+import json
+import os
+import shlex
+from argparse import ArgumentParser, Namespace
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hpcsph.cli.commands import STOPPED_EARLY, add_parameter_file, overrides_of
+from hpcsph.cli.results import OBSERVED_HELP
+from hpcsph.cli.text import aligned
+from hpcsph.errors import InputError
+
+if TYPE_CHECKING:
+    from hpcsph.sweep.grid import Case, Sweep
+
+_UNFINISHED = ("waiting", "stopped", "paused", "failed")
+_MOST_LISTED = 10
+
+
+def _sweep(arguments: Namespace) -> Sweep:
+    from hpcsph.sweep.grid import Sweep
+
+    output = {"run.output": arguments.output} if arguments.output else {}
+    return Sweep(arguments.parameters, overrides_of(arguments) | output)
+
+
+def _index(arguments: Namespace) -> int | None:
+    text = os.environ.get("SLURM_ARRAY_TASK_ID", "")
+    return int(text) if arguments.index is None and text.isdecimal() else arguments.index
+
+
+def _checked_cases(sweep: Sweep) -> list[Case]:
+    """So that a mistake in one is found before any is started."""
+    from hpcsph.parallel.communicator import Communicator
+    from hpcsph.simulation.setup import prepare
+
+    cases = sweep.cases()
+    for case in cases:
+        try:
+            prepare(Communicator(), case.parameters, case.document)
+        except InputError as error:
+            raise InputError(f"{error} (Case {case.index}.)") from None
+    return cases
+
+
+def _chosen(sweep: Sweep, only_broken: bool, overwrite: bool = False) -> list[Case]:
+    cases = _checked_cases(sweep)
+    if not overwrite and (changed := [str(c.index) for c in cases if c.state == "changed"]):
+        print(f"Trying to go on with changed parameters in: {', '.join(changed)}")
+    states = (*_UNFINISHED[only_broken:], "changed")
+    return [case for case in cases if case.state in states]
+
+
+def list_cases(arguments: Namespace) -> int:
+    cases = _checked_cases(sweep := _sweep(arguments))
+    print(aligned([["case", *sweep.keys], *([str(c.index), *c.values.values()] for c in cases)]))
+    for note in dict.fromkeys(note for case in cases for note in case.parameters.notes):
+        print(f"Warning: {note}")
+    return 0
+
+
+def _run_many(arguments: Namespace, only_broken: bool) -> int:
+    from hpcsph.parallel.communicator import world
+    from hpcsph.sweep.execution import run_cases
+
+    comm = world()
+    cases = comm.on_root(lambda: _chosen(_sweep(arguments), only_broken, arguments.overwrite))
+    if comm.is_root and not cases:
+        print("No case is left to run.")
+    return 0 if run_cases(comm, cases, arguments.overwrite) == "finished" else STOPPED_EARLY
+
+
+def run(arguments: Namespace) -> int:
+    from hpcsph.parallel.communicator import world
+    from hpcsph.sweep.execution import run_case
+
+    if arguments.all:
+        return _run_many(arguments, only_broken=False)
+    if (index := _index(arguments)) is None:
+        raise InputError("SLURM_ARRAY_TASK_ID is not set. Give --index N, or --all.")
+    comm = world()
+    result = run_case(
+        comm, comm.on_root(lambda: _sweep(arguments).case(index)), arguments.overwrite
+    )
+    return 0 if result.status == "finished" else STOPPED_EARLY
+
+
+def rerun(arguments: Namespace) -> int:
+    return _run_many(arguments, only_broken=True)
+
+
+def submit(arguments: Namespace) -> int:
+    from hpcsph.sweep import jobs
+
+    names = ("ranks", "threads", "time", "warning", "mpi", "limit")
+    resources = jobs.Resources(
+        options=arguments.sbatch, **{k: getattr(arguments, k) for k in names}
+    )
+    queued = jobs.queued_indices((sweep := _sweep(arguments)).folder)
+    indices = [case.index for case in _chosen(sweep, arguments.rerun) if case.index not in queued]
+    if not indices:
+        print("No case is left to submit.")
+        return 0
+    flags = [f"--set={text}" for text in arguments.set] + [f"--output={sweep.folder}"]
+    script = jobs.write_script(
+        sweep.folder, [str(Path(arguments.parameters).absolute()), *flags], resources
+    )
+    (sweep.folder / "logs").mkdir(exist_ok=True)
+    for command in jobs.sbatch_commands(script, indices, resources.limit):
+        print(
+            shlex.join(command)
+            if arguments.dry_run
+            else f"Submitted job {jobs.submit(sweep.folder, command)}"
+        )
+    print(f"Cases {jobs.index_ranges(indices)}; the script is {script}")
+    return 0
+
+
+def status(arguments: Namespace) -> int:
+    from hpcsph.sweep.grid import STATES
+    from hpcsph.sweep.jobs import index_ranges, queued_indices
+
+    sweep = _sweep(arguments)
+    if arguments.index is not None:
+        print(sweep.case(arguments.index).state)
+        return 0
+    cases, queued = sweep.cases(), queued_indices(sweep.folder)
+    states = ["queued" if c.index in queued and c.state in _UNFINISHED else c.state for c in cases]
+    rows = [
+        [state, str(count), index_ranges([i for i, own in enumerate(states) if own == state])]
+        for state in (*STATES, "queued")
+        if (count := Counter(states)[state])
+    ]
+    print(aligned(rows, left=True))
+    for case in [case for case in cases if case.state == "failed"][:_MOST_LISTED]:
+        print(f"Case {case.index}: {case.summary.get('error')}")
+    return 0
+
+
+def collect(arguments: Namespace) -> int:
+    from hpcsph.sweep import collection
+
+    states, written = collection.collect(_sweep(arguments))
+    print(", ".join(f"{count} {state}" for state, count in states.items()), *written, sep="\n")
+    return 0
+
+
+def match(arguments: Namespace) -> int:
+    from hpcsph.io.observed import read_family
+    from hpcsph.plotting.distributions import draw_cumulative, draw_observed, plain_ticks
+    from hpcsph.plotting.style import new_figure, save, styled
+    from hpcsph.sweep.collection import as_cells
+    from hpcsph.sweep.matching import rank_cases, read_sizes
+    from hpcsph.sweep.results import write_rows
+
+    sweep, family = _sweep(arguments), Path(arguments.observed)
+    cases = {case.index: case for case in sweep.cases() if case.state == "finished"}
+    if not cases:
+        raise InputError(f"{sweep.folder}: no case is finished. See `hpcsph sweep status`.")
+    rows = rank_cases(list(cases.values()), *read_family(family), arguments.scale)
+    write_rows(sweep.folder / "match.csv", rows)
+    with styled():
+        axes = (figure := new_figure()).add_subplot(xscale="log", yscale="log")
+        draw_observed(axes, family, 1e3)
+        for row in rows[:3]:
+            sizes = read_sizes(cases[row["case"]].folder)[0] * row["scale"] / 1e3
+            draw_cumulative(axes, sizes, range(1, len(sizes) + 1), label=f"case {row['case']}")
+        axes.set(xlabel="diameter D (km)", ylabel="N(≥ D)")
+        plain_ticks(axes.xaxis)
+        axes.legend()
+    save(figure, sweep.folder / "match.png")
+    print(aligned(as_cells(rows[:_MOST_LISTED])), sweep.folder / "match.csv", sep="\n")
+    return 0
+
+
+def threshold(arguments: Namespace) -> int:
+    from hpcsph.io.atomic import write_bytes
+    from hpcsph.parallel.communicator import world
+    from hpcsph.sweep.results import swept_values
+    from hpcsph.sweep.threshold import SearchStopped, find_threshold
+
+    comm, index = world(), _index(arguments)
+    sweep = comm.on_root(lambda: _sweep(arguments))
+    for case in comm.on_root(lambda: sweep.cases() if index is None else [sweep.case(index)]):
+        try:
+            found = find_threshold(comm, sweep, case, arguments.start, arguments.tolerance)
+        except SearchStopped:
+            return STOPPED_EARLY
+        if comm.is_root:
+            path = sweep.folder / f"threshold_{case.index:04d}" / "threshold.json"
+            write_bytes(path, json.dumps(swept_values(case) | found, indent=2).encode())
+            print(
+                f"Case {case.index}: Q*_D is {found['q_threshold']:.3g} J/kg, "
+                f"{found['q_ratio']:.3g} of the scaling law's; see {path}"
+            )
+    return 0
+
+
+def add_commands(sweep: ArgumentParser) -> None:
+    subparsers = sweep.add_subparsers(dest="action", metavar="ACTION", required=True)
+    texts = {
+        "list": (list_cases, "check all cases, and print their values"),
+        "run": (run, "run one case, or all that are not finished; goes on from checkpoints"),
+        "rerun": (rerun, "run the cases that failed or stopped"),
+        "submit": (submit, "write a SLURM array of the unfinished cases, and submit it"),
+        "status": (status, "say how far the cases have come"),
+        "collect": (collect, "write one table, maps and a report"),
+        "match": (match, "rank the cases by their likeness to an observed family"),
+        "threshold": (threshold, "search each case for Q*_D, by the impactor's size"),
+    }
+    add = {}
+    for name, (handler, text) in texts.items():
+        parser = subparsers.add_parser(name, help=text, description=text, allow_abbrev=False)
+        parser.set_defaults(handler=handler)
+        add_parameter_file(parser)
+        parser.add_argument("--output", metavar="DIR", help="the sweep's folder")
+        add[name] = parser.add_argument
+        if name == "run":
+            which = parser.add_mutually_exclusive_group()
+            which.add_argument("--index", type=int, help="by default SLURM_ARRAY_TASK_ID")
+            which.add_argument("--all", action="store_true", help="one after another, on all ranks")
+    for name in ("run", "rerun"):
+        add[name]("--overwrite", action="store_true", help="start these cases afresh")
+    add["status"]("--index", type=int, help="print only this case's state")
+    add["submit"]("--ranks", type=int, default=1, help="for each case")
+    add["submit"]("--threads", type=int, default=1, help="for each rank")
+    add["submit"]("--time", default="1:00:00", help="of each job; a case is requeued until it ends")
+    add["submit"](
+        "--warning", type=int, default=120, metavar="SECONDS", help="for the last checkpoint"
+    )
+    add["submit"]("--mpi", help="srun's: pmi2 for MPICH, pmix for Open MPI")
+    add["submit"]("--limit", type=int, help="the most cases that run at once")
+    add["submit"](
+        "--sbatch", action="append", default=[], metavar="OPTION", help="as in --sbatch=--mem=8G"
+    )
+    add["submit"]("--rerun", action="store_true", help="only the cases that failed or stopped")
+    add["submit"]("--dry-run", action="store_true", help="write the script, and print the command")
+    add["match"]("observed", metavar="FAMILY", help=OBSERVED_HELP)
+    add["match"]("--scale", action="store_true", help="let all sizes scale, to find the parent's")
+    add["threshold"]("--index", type=int, help="by default SLURM_ARRAY_TASK_ID, or all cases")
+    add["threshold"]("--start", type=float, default=1.0, help="the first Q/Q*")
+    add["threshold"]("--tolerance", type=float, default=0.1, help="the relative width at the end")

@@ -1,0 +1,32 @@
+"""Notices a run whose energy grows without cause."""
+
+import numpy as np
+
+from hpcsph.config.parameters import Physics
+from hpcsph.parallel.communicator import Communicator
+from hpcsph.particles import Particles
+
+_QUIET = 1e-4  # Of c². A cold body at rest has no energy to compare with, so it gets this much.
+
+
+def runaway(
+    comm: Communicator, physics: Physics, p: Particles, gain: float, scale: float, limit: float
+) -> str | None:
+    """The cause for ending the run, if the gain is too large. A tide may do any work."""
+    if physics.surroundings.tidal_mass or not gain > limit * scale:
+        return None
+    energy = 0.5 * np.einsum("ij,ij->i", p["velocity"], p["velocity"])
+    if p.kind == "sph":
+        stiffness = [
+            m.softening * (m.bulk_modulus or 0) / m.density for m in physics.materials.values()
+        ]
+        scale = max(scale, _QUIET * comm.sum(p["mass"] @ np.array(stiffness)[p["material"]]))
+        energy += p["energy"]
+    if not 0 < limit * scale < gain:
+        return None
+    most = comm.max(energy.max(initial=-np.inf))
+    worst = comm.max(p["id"][energy == most].max(initial=-1))
+    return (
+        f"The energy has run away, by {gain / scale:.3g} times what was in play. Particle {worst} "
+        f"has the most, {most:.3g} J/kg. Try a shorter step, or raise energy_limit."
+    )

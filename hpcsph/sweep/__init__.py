@@ -1,0 +1,1 @@
+"""Grids of runs: their cases, their jobs, and their collected results."""

@@ -1,0 +1,54 @@
+"""Writes a sweep's tables, maps and report."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from hpcsph.errors import InputError
+from hpcsph.plotting.page import inline, write_page
+from hpcsph.plotting.style import save, styled
+from hpcsph.sweep.figures import sweep_figures
+from hpcsph.sweep.grid import Sweep
+from hpcsph.sweep.results import Row, angle_averages, outcome_rows, write_rows
+
+
+def as_cells(rows: Sequence[Row]) -> list[list[str]]:
+    def cell(value: Any) -> str:
+        return f"{value:.4g}" if isinstance(value, float) else "" if value is None else str(value)
+
+    return (
+        [list(rows[0]), *([cell(value) for value in row.values()] for row in rows)] if rows else []
+    )
+
+
+def collect(sweep: Sweep) -> tuple[Counter[str], list[Path]]:
+    """How many cases are in each state, and the files that were written."""
+    cases = sweep.cases()
+    states, rows = Counter(case.state for case in cases), outcome_rows(cases)
+    if not states["finished"]:
+        raise InputError(f"{sweep.folder}: no case is finished. See `hpcsph sweep status`.")
+    averages, written, pictures = angle_averages(rows, sweep.keys), [], []
+    for name, table in ("results.csv", rows), ("angle_averages.csv", averages):
+        if table:
+            written.append(sweep.folder / name)
+            write_rows(written[-1], table)
+    with styled():
+        for name, caption, figure in sweep_figures(rows, averages, sweep.keys):
+            save(figure, sweep.folder / "maps" / f"{name}.png")
+            pictures.append((inline(figure), caption, figure.get_figwidth() > 6))
+    write_page(
+        sweep.folder / "report.html",
+        "sweep.html",
+        title=sweep.folder.resolve().name,
+        states=states,
+        pictures=pictures,
+        cases=as_cells(rows),
+        averages=as_cells(averages),
+        parameters=cases[0].parameters.as_text(),
+    )
+    return states, [
+        *written,
+        *[sweep.folder / "maps"] * bool(pictures),
+        sweep.folder / "report.html",
+    ]

@@ -1,0 +1,146 @@
+"""Maps of a sweep's outcomes."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from hpcsph.analysis.scaling import relations_2017
+from hpcsph.analysis.shapes import CLASSES
+from hpcsph.plotting.distributions import plain_ticks
+from hpcsph.plotting.style import COLORS, literal, new_figure
+from hpcsph.sweep.axes import kind_of
+from hpcsph.sweep.results import Row
+
+_MOST_PANELS = 25
+_LABELS = {
+    "remnant_fraction": "largest remnant / first body",
+    "b_over_a": "b/a",
+    "c_over_a": "c/a",
+    "ejection_ratio": "ejected mass / that without spin",
+    "spin_change": "change of spin (rad/s)",
+    "shape_class": "class of shape",
+}
+_MARKERS = dict(zip(CLASSES[1:], "s^voDX", strict=True))
+
+
+def _tick(value: Any) -> str:
+    return literal(value) if isinstance(value, str) else f"{value:.4g}".replace("-", "−")
+
+
+def _title(key: str) -> str:
+    unit = getattr(kind_of(key), "unit", "")
+    return literal(key) + f" ({unit})" * bool(unit)
+
+
+def _levels(rows: Sequence[Row], key: str) -> list[Any]:
+    """Numbers in order, and then words such as none."""
+    values = dict.fromkeys(row[key] for row in rows) if key else {"": None}
+    return sorted(v for v in values if not isinstance(v, str)) + [
+        v for v in values if isinstance(v, str)
+    ]
+
+
+def _draw_classes(axes: Any, grid: np.ndarray) -> None:
+    for (name, marker), color in zip(_MARKERS.items(), COLORS, strict=False):
+        axes.plot(
+            *np.nonzero(np.equal(grid.T.astype(str), name)),
+            marker,
+            color=color,
+            label=name,
+            markersize=7,
+        )
+    axes.set(xlim=(-0.5, grid.shape[1] - 0.5), ylim=(-0.5, grid.shape[0] - 0.5))
+
+
+def outcome_map(rows: Sequence[Row], keys: Sequence[str], name: str) -> Figure:
+    """Over the first two settings, with a panel for each combination of the others."""
+    across, up, *rest = [*keys, ""] if len(keys) < 2 else keys
+    xs, ys = _levels(rows, across), _levels(rows, up)
+    combinations = list(
+        itertools.islice(dict.fromkeys(tuple(r[k] for k in rest) for r in rows), _MOST_PANELS)
+    )
+    columns = min(len(combinations), 3)
+    lines = -(-len(combinations) // columns)
+    figure = new_figure(1.9 + 3.4 * columns, (3.6 if up else 1.9) * lines)
+    known = [row[name] for row in rows if row[name] is not None]
+    scale = None if name == "shape_class" else Normalize(min(known), max(known))
+    for number, combination in enumerate(combinations):
+        axes, grid = (
+            figure.add_subplot(lines, columns, number + 1),
+            np.full((len(ys), len(xs)), None),
+        )
+        for row in rows:
+            if tuple(row[key] for key in rest) == combination:
+                grid[ys.index(row[up]) if up else 0, xs.index(row[across])] = row[name]
+        if scale is None:
+            _draw_classes(axes, grid)
+        else:
+            image = axes.imshow(grid.astype(float), origin="lower", aspect="auto", norm=scale)
+        for axis, levels, key in (axes.xaxis, xs, across), (axes.yaxis, ys, up):
+            every = len(levels) // 9 + 1
+            axis.set_ticks(range(0, len(levels), every), map(_tick, levels[::every]), fontsize=8)
+            axis.set_label_text(_title(key) if key else "")
+        axes.set_title(
+            "\n".join(
+                f"{_title(k)} = {_tick(v)}" for k, v in zip(rest, combination, strict=True) if k
+            )
+        )
+    if scale is None:
+        figure.legend(*axes.get_legend_handles_labels(), loc="outside right upper")
+    else:
+        figure.colorbar(image, ax=figure.axes, label=_LABELS[name], shrink=1 / lines)
+    return figure
+
+
+def against_energy(rows: Sequence[Row]) -> Figure:
+    """As in Fig. 4 of Ševeček et al. 2017, with their fits for the speeds that these cover."""
+    figure = new_figure(8.6, 6.2)
+    panels = {
+        "slope": ("slope", "slope q"),
+        "offset": ("offset", "log N(≥ 1 km) of the fit"),
+        "remnant_fraction": ("largest_remnant", "largest remnant / first body"),
+        "second_fraction": ("largest_fragment", "largest fragment / first body"),
+    }
+    ratios = [row["q_effective_ratio"] for row in rows]
+    span, speeds = np.geomspace(min(ratios) / 1.5, max(ratios) * 1.5), _levels(rows, "speed")
+    for axes, (name, (fit, label)) in zip(
+        figure.subplots(2, 2, sharex=True).flat, panels.items(), strict=True
+    ):
+        for speed, color in zip(speeds, itertools.cycle(COLORS)):
+            points = np.array(
+                [(r["q_effective_ratio"], r[name]) for r in rows if r["speed"] == speed], float
+            )
+            axes.plot(*points.T, "o", color=color, markersize=4, label=f"{speed:g} m/s")
+            if 3e3 <= speed <= 7e3:
+                axes.plot(
+                    span, [relations_2017(x, speed)[fit] for x in span], color=color, linewidth=1
+                )
+        axes.set(xscale="log", ylabel=label)
+        if name == "second_fraction" and any(row[name] for row in rows):
+            axes.set_yscale("log")
+        plain_ticks(axes.xaxis)
+    figure.supxlabel(r"$Q_\mathrm{eff}\,/\,Q^*_\mathrm{D}$")
+    if len(speeds) <= len(COLORS):
+        figure.legend(*axes.get_legend_handles_labels(), loc="outside right upper")
+    return figure
+
+
+def sweep_figures(
+    rows: Sequence[Row], averages: Sequence[Row], keys: Sequence[str]
+) -> Iterator[tuple[str, str, Figure]]:
+    """File name, caption and figure, for whatever differs between the cases."""
+    for table, prefix in (rows, ""), (averages, "average_"):
+        varied = [key for key in keys if table and key in table[0] and len(_levels(table, key)) > 1]
+        for name, label in _LABELS.items() if varied else ():
+            if len({row.get(name) for row in table} - {None}) > 1:
+                caption = f"Averaged over the angles: {label}." if prefix else f"Map of {label}."
+                yield prefix + name, caption, outcome_map(table, varied, name)
+    if hits := [row for row in rows if row["q_effective_ratio"]]:
+        caption = (
+            "Outcomes over the effective energy. Lines are fits to 10 km targets at 3 to 7 km/s."
+        )
+        yield "energy", caption, against_energy(hits)

@@ -1,0 +1,106 @@
+"""The cases of a sweep, and how far each has come."""
+
+import copy
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from hpcsph.config.document import Document, canonical
+from hpcsph.config.parameters import Parameters
+from hpcsph.config.resolve import resolve
+from hpcsph.config.rules import sharing_obstacle
+from hpcsph.errors import InputError
+from hpcsph.io.locks import is_held
+from hpcsph.materials.catalog import CATALOG
+from hpcsph.simulation.folder import STOP, OutputFolder
+from hpcsph.simulation.setup import Source, document_of
+from hpcsph.sweep.axes import MOST_CASES, read_axes
+
+# "paused" is stopped by a STOP file, and "changed" has results for other parameters.
+STATES = ("finished", "running", "waiting", "stopped", "paused", "failed", "changed")
+
+
+@dataclass
+class Case:
+    index: int
+    values: dict[str, str]  # The swept settings.
+    document: Document
+    folder: Path
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        try:
+            return resolve(self.document, CATALOG)
+        except InputError as error:
+            raise InputError(f"{error} (Case {self.index}.)") from None
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        return OutputFolder(self.folder).read_summary()
+
+    @cached_property
+    def state(self) -> str:
+        folder = OutputFolder(self.folder)
+        if is_held(self.folder):
+            return "running"
+        if not folder.results():
+            return "waiting"
+        if not folder.has_parameters(self.parameters):
+            return "changed"
+        # A run that was killed has left no summary.
+        state = str(self.summary.get("status", "stopped"))
+        return "paused" if state == "stopped" and (self.folder / STOP).exists() else state
+
+    def variant(self, folder: Path, changes: Mapping[str, Any]) -> "Case":
+        document = copy.deepcopy(self.document)
+        for path, value in {**changes, "run.output": folder}.items():
+            document.override(path, value, document.name)
+        return Case(self.index, self.values, document, folder)
+
+
+class Sweep:
+    """All combinations, the last axis changing fastest. Without [sweep], the one case."""
+
+    def __init__(self, source: Source, overrides: Mapping[str, Any]) -> None:
+        self.document = document_of(source, overrides)
+        section = self.document.section("sweep")
+        self.document.sections.pop("sweep", None)
+        self._axes = read_axes(section, self.document)
+        self.keys = [key for axis in self._axes for key in axis[0].values]
+        self.count = math.prod(map(len, self._axes))
+        if self.count > MOST_CASES:
+            raise section.error(None, f"has more than {MOST_CASES:,} cases. Use fewer values.")
+        if fixed := set(self.keys) & set(map(canonical, overrides)):
+            key = fixed.pop()
+            raise InputError(
+                f"--set {key}: is swept. Write --set sweep.{key}=... to change its values."
+            )
+        self.folder = Path(self._unplaced(0).parameters.run.output)
+
+    def _unplaced(self, index: int) -> Case:
+        values: dict[str, str] = {}
+        document, rest, chosen = copy.deepcopy(self.document), index, []
+        for axis in reversed(self._axes):
+            rest, place = divmod(rest, len(axis))
+            chosen.append(axis[place])
+        for choices in reversed(chosen):
+            values |= choices.values
+            for path, text in choices.values.items():
+                document.override(path, text, choices.origin)
+        return Case(index, values, document, Path())
+
+    def case(self, index: int) -> Case:
+        if not 0 <= index < self.count:
+            raise InputError(
+                f"There is no case {index}. The indices go from 0 to {self.count - 1}."
+            )
+        case = self._unplaced(index)
+        shares = not (case.parameters.run.settled or sharing_obstacle(case.parameters))
+        changes = {"run.settled": self.folder / "settled"} if shares else {}
+        return case.variant(self.folder / f"case_{index:04d}", changes)
+
+    def cases(self) -> list[Case]:
+        return [self.case(index) for index in range(self.count)]

@@ -1,0 +1,119 @@
+"""The outcomes of a sweep's cases as tables."""
+
+import contextlib
+import csv
+import io
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from hpcsph.io.atomic import write_bytes
+from hpcsph.sweep.axes import kind_of
+from hpcsph.sweep.grid import Case
+
+Row = dict[str, Any]
+
+# Column names, and the way to each value in a run's analysis.
+_OUTCOMES: dict[str, tuple[str | int, ...]] = {
+    "remnant_mass": ("largest_remnant", "mass"),
+    "remnant_fraction": ("largest_remnant", "mass_fraction"),
+    "remnant_diameter": ("largest_remnant", "diameter"),
+    "spin_period": ("largest_remnant", "spin_period"),
+    "b_over_a": ("largest_linked", "axis_ratios", 0),
+    "c_over_a": ("largest_linked", "axis_ratios", 1),
+    "sphericity": ("largest_linked", "sphericity"),
+    "shape_class": ("largest_linked", "shape_class"),
+    "bound_fraction": ("largest_bound", "mass_fraction"),
+    "second_fraction": ("largest_fragments", 1, "mass_fraction"),
+    "ejected_mass": ("ejected_mass",),
+    "fragments": ("fragments",),
+    "slope": ("sizes", "one_slope", "slope"),
+    "offset": ("sizes", "one_slope", "offset"),
+    "peak_speed": ("speeds", "peak"),
+    **{name: ("impact", name) for name in ("speed", "q", "q_ratio", "q_effective_ratio")},
+    "spin_change": ("impact", "spin_change"),
+    "momentum_transfer": ("impact", "momentum_transfer"),
+}
+_AVERAGED = (
+    "remnant_fraction",
+    "ejected_mass",
+    "ejection_ratio",
+    "spin_change",
+    "momentum_transfer",
+)
+ANGLE = "impact.angle"
+
+
+def _pick(tree: Any, way: Sequence[str | int]) -> Any:
+    with contextlib.suppress(KeyError, IndexError, TypeError):
+        for step in way:
+            tree = tree[step]
+        return tree
+    return None
+
+
+def swept_values(case: Case) -> Row:
+    """Numbers in SI, and anything else as its text."""
+    values = {}
+    for key, text in case.values.items():
+        value = text if text.lower() == "none" else kind_of(key).parse(text)
+        values[key] = value if type(value) in (int, float) else text
+    return values
+
+
+def _groups(rows: Sequence[Row], keys: Sequence[str]) -> dict[tuple[Any, ...], list[Row]]:
+    groups: dict[tuple[Any, ...], list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row[key] for key in keys), []).append(row)
+    return groups
+
+
+def _add_ejection_ratios(rows: list[Row], keys: Sequence[str]) -> None:
+    """Over the ejected mass of the target that spins least (Ševeček et al. 2019, Eq. 22)."""
+    spin = next((key for key in keys if key.endswith(".spin_period")), "")
+    for group in _groups(rows, [key for key in keys if key != spin]).values() if spin else ():
+        still = max(
+            group, key=lambda row: math.inf if isinstance(row[spin], str) else abs(row[spin])
+        )
+        for row in group:
+            known = still["ejected_mass"] and row["ejected_mass"] is not None
+            row["ejection_ratio"] = row["ejected_mass"] / still["ejected_mass"] if known else None
+
+
+def outcome_rows(cases: Sequence[Case]) -> list[Row]:
+    rows = []
+    for case in cases:
+        analysis = case.summary.get("analysis") if case.state == "finished" else None
+        outcomes = {name: _pick(analysis, way) for name, way in _OUTCOMES.items()}
+        rows.append({"case": case.index, **swept_values(case), "status": case.state, **outcomes})
+    _add_ejection_ratios(rows, list(cases[0].values))
+    return rows
+
+
+def angle_averages(rows: Sequence[Row], keys: Sequence[str]) -> list[Row]:
+    """Weighted by the chance of each angle, |sin 2φ| (their Eq. 24). Blank where one is missing."""
+    others, averages = [key for key in keys if key != ANGLE], []
+    for values, group in _groups(rows, others).items() if ANGLE in keys else ():
+        weights = [abs(math.sin(math.radians(2 * row[ANGLE]))) for row in group]
+        counted = [(w, row) for w, row in zip(weights, group, strict=True) if w > 1e-9]
+        average = dict(zip(others, values, strict=True)) | {"angles": len(counted)}
+        for name in (name for name in _AVERAGED if name in group[0]):
+            whole = counted and all(row[name] is not None for _, row in counted)
+            average[name] = (
+                sum(w * row[name] for w, row in counted) / sum(weights) if whole else None
+            )
+        averages.append(average)
+    return averages
+
+
+def _as_text(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+
+
+def write_rows(path: Path, rows: Sequence[Row]) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerows([map(_as_text, cells) for cells in [rows[0], *(row.values() for row in rows)]])
+    write_bytes(path, text.getvalue().encode(errors="backslashreplace"))

@@ -1,0 +1,29 @@
+#!/bin/bash
+# The cases of a [sweep], one for each index of the array. Each requeues itself until it ends.
+#
+#     hpcsph sweep list params.ini        # checks the cases, and shows their indices
+#     sbatch --array=0-124 slurm/array.sbatch params.ini
+#     hpcsph sweep collect params.ini
+#
+# `hpcsph sweep submit` writes such a script for you, and submits only what is left to do.
+
+#SBATCH --job-name=hpcsph-sweep
+#SBATCH --ntasks=4
+#SBATCH --time=4:00:00
+#SBATCH --signal=USR1@120
+#SBATCH --requeue
+#SBATCH --open-mode=append
+
+parameters="${1:?Give a parameter file.}"
+
+# MPICH needs pmi2, and Open MPI pmix. The case is that of SLURM_ARRAY_TASK_ID.
+srun --mpi="${HPCSPH_MPI:-pmi2}" python -m hpcsph sweep run "$parameters"
+code=$?
+
+# A case that was stopped by a STOP file in its folder is "paused", and stays so.
+if [ $code = 75 ] || [ $code = 138 ]; then
+    if [ "$(python -m hpcsph sweep status "$parameters" --index "$SLURM_ARRAY_TASK_ID")" != paused ]; then
+        scontrol requeue "$SLURM_JOB_ID"
+    fi
+fi
+exit $code

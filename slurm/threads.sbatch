@@ -1,0 +1,31 @@
+#!/bin/bash
+# One run on ranks with threads, which needs fewer ghosts and less memory. See also run.sbatch.
+#
+#     sbatch slurm/threads.sbatch params.ini out/my-run
+#
+# Activate your Python environment first, or do so below.
+
+#SBATCH --job-name=hpcsph
+#SBATCH --ntasks=8
+#SBATCH --cpus-per-task=4
+#SBATCH --time=12:00:00
+# Every rank is warned this many seconds before the end. Allow for one step and one checkpoint.
+#SBATCH --signal=USR1@300
+#SBATCH --requeue
+#SBATCH --open-mode=append
+
+parameters="${1:?Give a parameter file and an output folder.}"
+output="${2:?Give an output folder after the parameter file.}"
+
+# MPICH needs pmi2, and Open MPI pmix. `hpcsph doctor` tells which you have.
+# srun does not always inherit --cpus-per-task. hpcsph takes its thread count from it.
+srun --mpi="${HPCSPH_MPI:-pmi2}" --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+    python -m hpcsph run "$parameters" --output "$output" --resume
+code=$?
+
+# 75 is a stop with a checkpoint, and 138 the warning before the run could catch it.
+# `touch OUTPUT/STOP` stops the run for good.
+if { [ $code = 75 ] || [ $code = 138 ]; } && [ ! -e "$output/STOP" ]; then
+    scontrol requeue "$SLURM_JOB_ID"
+fi
+exit $code

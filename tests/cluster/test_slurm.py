@@ -1,0 +1,153 @@
+"""These need the SLURM and the second environment that scripts/test-cluster makes."""
+
+import csv
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+from support import IMPACT, assert_same_particles, by_id, changed, write_ini
+
+MPIO_PYTHON = os.environ.get("HPCSPH_MPIO_PYTHON")
+CHECKOUT = Path(__file__).parents[2]
+HPCSPH = (sys.executable, "-m", "hpcsph")
+GRID = changed(IMPACT, sweep={"impact.speed": "3, 5 km/s", "impact.angle": "15, 45"})
+
+pytestmark = pytest.mark.skipif(not MPIO_PYTHON, reason="Run scripts/test-cluster.")
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    (tmp_path / "my runs").mkdir()
+    monkeypatch.chdir(tmp_path / "my runs")
+
+
+def call(*command, code=0):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=600)
+    assert done.returncode == code, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 400
+    while not condition():
+        assert time.monotonic() < deadline, [p.read_text() for p in Path().rglob("slurm-*.out")]
+        time.sleep(0.2)
+
+
+def drain():
+    """SLURM holds a requeued job for two minutes, which a test need not wait for."""
+
+    def is_empty():
+        jobs = call("squeue", "--noheader", "--array", "--format=%i %r").splitlines()
+        for job in (line.split()[0] for line in jobs if "BeginTime" in line):
+            subprocess.run(["scontrol", "update", f"JobId={job}", "StartTime=now"])
+        return not jobs
+
+    wait_until(is_empty)
+
+
+def summary(folder):
+    return json.loads(Path(folder, "summary.json").read_text())
+
+
+def test_srun_on_four_ranks():
+    write_ini(Path("a.ini"), IMPACT)
+    call("srun", "--mpi=pmi2", "-n", 4, *HPCSPH, "run", "a.ini")
+    assert (summary("out/a")["status"], summary("out/a")["ranks"]) == ("finished", 4)
+    assert "--mpi=pmi2" in call("srun", "--mpi=pmi2", "-n", 2, *HPCSPH, "doctor")
+
+
+def test_the_wrong_launcher_is_refused():
+    write_ini(Path("a.ini"), IMPACT)
+    assert "4 ranks were started" in call(
+        "srun", "--mpi=none", "-n", 4, *HPCSPH, "run", "a.ini", code=2
+    )
+    assert not Path("out").exists()
+
+
+def test_ranks_with_threads():
+    write_ini(Path("a.ini"), IMPACT)
+    script = CHECKOUT / "slurm/threads.sbatch"
+    call("sbatch", "--wait", "--ntasks=2", "--cpus-per-task=2", script, "a.ini", "out")
+    assert (summary("out")["ranks"], summary("out")["threads"]) == (2, 2)
+
+
+@pytest.mark.parametrize("by", ["submit", "script"])
+def test_an_array_is_run_and_collected(by):
+    write_ini(Path("a.ini"), GRID)
+    if by == "submit":
+        call(
+            *HPCSPH, "sweep", "submit", "a.ini", "--ranks=2", "--mpi=pmi2", "--sbatch=--comment=a b"
+        )
+        assert "No case is left" in call(*HPCSPH, "sweep", "submit", "a.ini")
+    else:
+        call("sbatch", "--array=0-3", "--ntasks=1", CHECKOUT / "slurm/array.sbatch", "a.ini")
+    drain()
+    assert "4 finished" in call(*HPCSPH, "sweep", "collect", "a.ini")
+    with Path("out/a/results.csv").open() as file:
+        assert [row["speed"] for row in csv.DictReader(file)] == ["3000.0"] * 2 + ["5000.0"] * 2
+
+
+@pytest.mark.parametrize("by", ["run", "sweep", "stop file"])
+def test_a_signaled_job_is_requeued_and_finishes(by):
+    write_ini(
+        Path("a.ini"), changed(IMPACT, {"phase.impact": {"duration": 1e5, "max_steps": 8000}})
+    )
+    output = Path("out/a/case_0000" if by == "sweep" else "out")
+    if by == "sweep":
+        job = call(*HPCSPH, "sweep", "submit", "a.ini", "--ranks=2", "--mpi=pmi2").split()[2]
+    else:
+        job = call(
+            "sbatch", "--parsable", "--ntasks=2", CHECKOUT / "slurm/run.sbatch", "a.ini", "out"
+        )
+    wait_until((output / "history.csv").exists)
+    if by == "stop file":
+        (output / "STOP").touch()
+    else:
+        call("scancel", "--signal=USR1", job.strip())
+    drain()
+    if by == "stop file":
+        assert summary(output)["status"] == "stopped"
+        return
+    log = (output / "log.txt").read_text()
+    assert (log.count("Stopped by signal"), log.count("Resuming at step")) == (1, 1)
+    call("srun", "--mpi=pmi2", "-n", 2, *HPCSPH, "run", "a.ini", "--output=whole")
+    assert_same_particles(by_id("whole"), by_id(output), 0)
+
+
+def test_the_mpio_driver_writes_what_mpi_io_does(monkeypatch):
+    monkeypatch.setenv("OMPI_MCA_mpi_yield_when_idle", "1")
+    monkeypatch.setenv("OMPI_MCA_oob_tcp_if_include", "lo")
+    launcher = (
+        "mpiexec.openmpi",
+        "--allow-run-as-root",
+        "--oversubscribe",
+        "--mca",
+        "btl",
+        "self,vader",
+    )
+    write_ini(Path("a.ini"), IMPACT)
+    call(*launcher, "-n", 2, MPIO_PYTHON, "-m", "hpcsph", "run", "a.ini", "--output=mpio")
+    call("srun", "--mpi=pmi2", "-n", 2, *HPCSPH, "run", "a.ini", "--output=plain")
+    assert "mpio driver" in Path("mpio/log.txt").read_text()
+    for name in ("snapshots/impact_0001.hdf5", "checkpoint.hdf5", "lineage.hdf5"):
+        with h5py.File(f"mpio/{name}") as first, h5py.File(f"plain/{name}") as second:
+            names, others = [], []
+            first.visit(names.append)
+            second.visit(others.append)
+            assert names == others
+            for key in names:
+                assert first[key].attrs.keys() == second[key].attrs.keys()
+                if isinstance(first[key], h5py.Dataset):
+                    np.testing.assert_array_equal(first[key], second[key], err_msg=key)
+    # With ranks that have no rows, split messages, and restarts.
+    tests = (CHECKOUT / "tests/io", CHECKOUT / "tests/simulation/test_runs.py")
+    pytest_flags = ("-q", "-x", "--only-mpi", "-p", "no:cacheprovider")
+    call(*launcher, "-n", 4, MPIO_PYTHON, "-m", "mpi4py", "-m", "pytest", *pytest_flags, *tests)
