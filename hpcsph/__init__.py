@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,10 +12,12 @@ from hpcsph.version import VERSION
 
 if TYPE_CHECKING:  # Imported on use, so that `--help` is quick.
     from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
 
     from hpcsph.analysis.files import Analysis
     from hpcsph.arrays import Array
     from hpcsph.io.snapshot import Snapshot
+    from hpcsph.simulation.callbacks import Step
     from hpcsph.simulation.launch import Result
     from hpcsph.simulation.setup import Source
 
@@ -24,10 +26,13 @@ __all__ = [
     "InputError",
     "SimulationError",
     "analyze",
+    "convert",
     "lineage",
     "load",
     "movie",
     "plot",
+    "read",
+    "register",
     "report",
     "run",
 ]
@@ -44,20 +49,30 @@ def run(
     resume: bool = False,
     overwrite: bool = False,
     quiet: bool = False,
+    bodies: Mapping[str, Mapping[str, ArrayLike]] | None = None,
+    callback: Callable[[Step], object] | None = None,
 ) -> Result:
     """Runs a parameter file, or a dict of its sections, as `hpcsph run` does.
 
     All ranks of `comm`, an mpi4py communicator, must call this; by default that is all ranks.
     `overrides` maps "section.key" to a value. Raises InputError or SimulationError on all ranks.
+
+    `bodies` maps a body's name to its arrays: position, mass, and any other field of a particle
+    table; those of rank 0 count. `callback` is called on every rank after each step. If it
+    returns true on any, the run stops with a checkpoint.
     """
     from hpcsph.parallel.communicator import Communicator, world
     from hpcsph.simulation.launch import launch
+    from hpcsph.simulation.setup import document_of, with_arrays
 
     changes = dict(overrides or {})
     if output is not None:
         changes["run.output"] = Path(output)
     ranks = world() if comm is None else Communicator(comm)
-    return launch(ranks, parameters, changes, resume, overwrite, quiet)
+    if bodies:
+        document = ranks.on_root(lambda: with_arrays(document_of(parameters, changes), bodies))
+        return launch(ranks, document, {}, resume, overwrite, quiet, callback)
+    return launch(ranks, parameters, changes, resume, overwrite, quiet, callback)
 
 
 def load(path: str | PathLike[str]) -> Snapshot:
@@ -141,3 +156,31 @@ def report(folder: AnyPath, output: AnyPath | None = None, observed: AnyPath | N
     path = Path(folder) / "report.html" if output is None else Path(output)
     write_report(Path(folder), path, None if observed is None else Path(observed))
     return path
+
+
+def read(path: AnyPath) -> dict[str, Array]:
+    """The fields of a particle file of any known code, in SI."""
+    from hpcsph.io.particle_files import ParticleFile
+
+    file = ParticleFile(Path(path))
+    return file.read(0, file.count)
+
+
+def convert(path: AnyPath, output: AnyPath) -> list[str]:
+    """Writes .csv, .bt, .h5, .vtu or .vtk. Returns the fields that the format has no place for."""
+    from hpcsph.io.conversion import convert_file
+    from hpcsph.io.particle_files import ParticleFile
+
+    file = ParticleFile(Path(path))
+    if file.path.resolve() == Path(output).resolve():
+        raise InputError(f"{output}: is the input, yet would be replaced. Choose another name.")
+    return convert_file(file, Path(output))
+
+
+def register(name: str, function: Callable[..., Any]) -> None:
+    """Lets `eos_function` or `force` name this function. All ranks must register it."""
+    from hpcsph.plugins import REGISTERED
+
+    if ":" in name:
+        raise InputError(f"The name {name!r} would be read as a file's. Leave out the colon.")
+    REGISTERED[name] = function

@@ -1,6 +1,72 @@
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from hpcsph.compiled.cache import cache_folder
 from manual import pages
+
+CHECKOUT = Path(__file__).parent.parent
 
 
 def test_the_generated_tables_are_current():
     for path, text in pages().items():
         assert path.read_text("utf-8") == text, "Run `python -m manual` in scripts/."
+
+
+def blocks(page):
+    return re.findall(r"```(sh|python)\n(.*?)```", (CHECKOUT / page).read_text("utf-8"), re.DOTALL)
+
+
+def as_script(page):
+    return "".join(
+        code if kind == "sh" else f"python - <<'END'\n{code}END\n" for kind, code in blocks(page)
+    )
+
+
+def follow(script, folder, **env):
+    done = subprocess.run(
+        ["bash", "-euc", script], cwd=folder, env=os.environ | env, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-2000:]
+    return done.stdout
+
+
+def test_every_command_of_the_tutorial_and_the_readme_works(tmp_path):
+    clone = tmp_path / "my clone"
+    for name in ("hpcsph", "scripts"):
+        shutil.copytree(CHECKOUT / name, clone / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("setup.cfg", "pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(CHECKOUT / name, clone)
+    venv = tmp_path / "env"
+    env = {"HPCSPH_CACHE_DIR": str(cache_folder().parent), "HPCSPH_VENV": str(venv)}
+    tutorial = as_script("docs/tutorial.md").replace("~/hpcsph-env", str(venv))
+    # The other of the README's first two commands is what runs this test.
+    readme = re.sub(r"(?m)^scripts/test .*$", "rm -r out/quickstart", as_script("README.md"))
+    printed = follow(tutorial + readme, clone, **env)
+    assert printed.count("Largest remnant: ") == 3 + 4
+    for name in ("sizes.pdf", "speeds.png", "out/grid/results.csv", "out/demo/outcome.png"):
+        assert (clone / name).stat().st_size > 500
+
+
+def test_the_snippets_of_the_python_page_work(tmp_path):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    assert follow(as_script("docs/python.md"), tmp_path, PATH=path).count("Results are in") == 3
+
+
+def test_every_link_leads_somewhere():
+    for page in [CHECKOUT / "README.md", *CHECKOUT.glob("docs/*.md")]:
+        for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / name if name else page
+            assert target.exists(), (page.name, name)
+            if anchor:
+                titles = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
+                assert anchor in [title.lower().replace(" ", "-") for title in titles], anchor
+
+
+def test_help_loads_no_heavy_library():
+    probe = "import sys, hpcsph.cli.main as m; m.make_parser(); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", probe], text=True).split()
+    assert not {"numpy", "numba", "h5py", "matplotlib", "mpi4py"} & set(loaded)

@@ -25,7 +25,7 @@ _OF_SPHERES = ("radius", "spin", "aggregate", "members", "filling")
 
 def _rest_density(fields: Mapping[str, Array], materials: list[Material]) -> Array:
     """Without load, but with the pores that are left. A gas has no such state."""
-    if "material" not in fields:
+    if not materials or "material" not in fields:
         return fields.get("density", np.array(CATALOG[DEFAULT_MATERIAL].density))
     density = np.array([m.density for m in materials])[fields["material"]]
     is_gas = np.array([m.eos == "ideal-gas" for m in materials])[fields["material"]]
@@ -36,6 +36,7 @@ def matter_of(
     comm: Communicator,
     fields: Mapping[str, Array],
     header: SnapshotHeader | None,
+    time: float | None = None,
 ) -> Matter:
     phase = phase_of(header) if header else None
     count, materials = len(fields["mass"]), list(phase.physics.materials.values()) if phase else []
@@ -49,13 +50,13 @@ def matter_of(
             0.75 / np.pi * fields["mass"] / _rest_density(fields, materials)
         )
         damage = np.array(fields.get("damage", np.ones(count)))
-        if "material" in fields:
+        if materials and "material" in fields:
             damage[
                 np.array([m.strength in ("none", "viscous") for m in materials])[fields["material"]]
             ] = 1
     if not (header and phase):
-        mass = comm.sum(spheres["mass"].sum())
-        return Matter(spheres, damage, 0.0, mass, mass)
+        first, mass = comm.sum([spheres["mass"][spheres["body"] == 0].sum(), spheres["mass"].sum()])
+        return Matter(spheres, damage, time or 0.0, first or mass, mass)
     return Matter(
         spheres,
         damage,
@@ -86,4 +87,4 @@ def read_matter(comm: Communicator, path: Path) -> Matter:
     for name in ("position", "velocity", "mass"):
         if comm.any(not np.isfinite(fields[name]).all()):
             raise InputError(f"{file.path}: a {name} is not finite. Use an earlier snapshot.")
-    return matter_of(comm, fields, file.header)
+    return matter_of(comm, fields, file.header, file.time)

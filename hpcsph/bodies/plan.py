@@ -21,6 +21,7 @@ from hpcsph.materials.scaling import disruption_threshold
 from hpcsph.materials.table import material_table
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.parallel.routing import Grouping
+from hpcsph.plugins import function_named
 from hpcsph.smoothing import SUPPORTS
 
 _FEWEST_PARTICLES = 100
@@ -127,11 +128,11 @@ def material_numbers(
 ) -> Array:
     """Each row's index into the run's materials."""
     names = list(parameters.physics.materials)
-    if body.material or "material" not in columns or file.header is None:
+    if body.material or "material" not in columns:
         return np.full(
             len(columns["mass"]), names.index(body.material or DEFAULT_MATERIAL), np.int32
         )
-    numbers = [names.index(name) if name in names else -1 for name in file.header.materials]
+    numbers = [names.index(name) if name in names else -1 for name in file.materials]
     return np.array(numbers, np.int32)[columns["material"]]
 
 
@@ -146,6 +147,8 @@ def _check_file(file: ParticleFile, section: Section, parameters: Parameters) ->
             raise section.error(
                 "file", f"holds spheres, which have no {unused[0]}. Drop that column, or radius."
             )
+    elif "spin" in file.fields:
+        raise section.error("file", "has spins, which only spheres have. Add a radius column.")
     elif "aggregate" in file.fields or body.bonded:
         key = "bonded" if body.bonded else "file"
         raise section.error(key, "needs spheres to make aggregates of. Add a radius column.")
@@ -156,17 +159,20 @@ def _check_file(file: ParticleFile, section: Section, parameters: Parameters) ->
 def _plan_file(comm: Communicator, section: Section, parameters: Parameters) -> BodyPlan:
     body = parameters.bodies[section.label]
     path = Path(body.file or "")
-    if not comm.on_root(path.exists):
+    if not (section.source or comm.on_root(path.exists)):
         raise section.error("file", f"{path} does not exist. Give it relative to this file.")
-    file = comm.on_root(lambda: ParticleFile(path))
+    file = comm.on_root(lambda: ParticleFile(section.source or path))
     _check_file(file, section, parameters)
     dimensions = parameters.run.dimensions
     begin, end = comm.share_of(file.count)
     columns = comm.together(lambda: file.read(begin, end))
     material = material_numbers(file, body, parameters, columns)
-    if comm.any((material < 0).any()) and file.header:
-        names = ", ".join(file.header.materials)
-        raise section.error("file", f"is made of {names}. Add a [material.NAME] section for each.")
+    if comm.any((material < 0).any()):
+        raise section.error(
+            "file",
+            f"is made of {', '.join(file.materials)}. Add a [material.NAME] section for each, or "
+            "give one material here.",
+        )
     if comm.any(
         columns["position"][:, dimensions:].any() or columns["velocity"][:, dimensions:].any()
     ):
@@ -193,6 +199,15 @@ def _plan_file(comm: Communicator, section: Section, parameters: Parameters) -> 
     if file.header and len(file.header.bodies) > 1:
         names_and_masses = zip(file.header.bodies, file.header.body_masses, strict=True)
         parts = {f"{section.label}/{name}": mass for name, mass in names_and_masses}
+    elif not file.header and "body" in columns:
+        if (last := comm.max(columns["body"].max(initial=0))) >= MOST_BODIES:
+            raise section.error("file", f"has the body number {last}. Count the bodies from 0.")
+        masses = comm.sum(np.bincount(columns["body"], mass, last + 1).astype(np.float64))
+        if not masses[0]:
+            raise section.error("file", "has no body 0. Count the bodies from 0.")
+        parts = (
+            {f"{section.label}/{k}": m for k, m in enumerate(masses.tolist())} if last else parts
+        )
     return BodyPlan(
         name=section.label,
         settings=body,
@@ -252,8 +267,10 @@ def _check_apart(plans: list[BodyPlan], document: Document) -> None:
 
 
 def plan_bodies(comm: Communicator, parameters: Parameters, document: Document) -> list[BodyPlan]:
-    for phase in parameters.phases:  # Finds fault with tabulated equations of state.
+    for phase in parameters.phases:  # Finds fault with tables and users' functions.
         comm.together(partial(material_table, phase.physics.materials.values()))
+        if force := phase.physics.surroundings.force:
+            comm.together(partial(function_named, force))
     plans: list[BodyPlan] = []
     next_id = next_body = 0
     for name, body in parameters.bodies.items():

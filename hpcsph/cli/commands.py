@@ -88,6 +88,17 @@ def info(arguments: Namespace) -> int:
     return 0
 
 
+def convert(arguments: Namespace) -> int:
+    import hpcsph
+
+    if Path(arguments.output).exists() and not arguments.overwrite:
+        raise InputError(f"{arguments.output}: exists. Add --overwrite, or choose another name.")
+    if lost := hpcsph.convert(arguments.path, arguments.output):
+        print(f"That format has no place for: {', '.join(lost)}")
+    print(f"The particles are in {arguments.output}")
+    return 0
+
+
 def doctor(_: Namespace) -> int:
     from hpcsph.cli.text import aligned
     from hpcsph.parallel.communicator import world

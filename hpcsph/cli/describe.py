@@ -12,22 +12,23 @@ def describe_file(path: Path) -> list[str]:
     file = ParticleFile(path)
     kind = "spheres" if "radius" in file.fields else "sph"
     mass, low, high = 0.0, dict.fromkeys(file.fields, np.inf), dict.fromkeys(file.fields, -np.inf)
-    for batch in file.batches(0, file.count):
+    for batch in file.batches():
         mass += batch["mass"].sum()
         for name, values in batch.items():
             if len(values):
                 low[name] = np.minimum(low[name], values.min())
                 high[name] = np.maximum(high[name], values.max())
     lines = [f"file       {file.path}"]
-    if header := file.header:
-        lines += [
-            f"format     snapshot, written by hpcsph {header.version}",
-            f"time       {header.time:.9g} s, in phase {header.phase}",
-            f"bodies     {', '.join(header.bodies)}",
-            f"materials  {', '.join(header.materials)}",
-        ]
-    else:
-        lines.append("format     particle table")
+    lines.append(f"format     {file.format}")
+    if file.time is not None:
+        phase = f", in phase {file.header.phase}" if file.header else ""
+        lines.append(f"time       {file.time:.9g} s{phase}")
+    if file.header:
+        lines.append(f"bodies     {', '.join(file.header.bodies)}")
+    if file.left_out:
+        lines.append(f"not read   {file.left_out}")
+    if file.materials:
+        lines.append(f"materials  {', '.join(file.materials)}")
     lines.append(f"particles  {file.count} ({'spheres' if kind == 'spheres' else 'SPH'})")
     lines += [f"mass       {mass:.7g} kg", "", f"{'field':<20}{'least':>14}{'greatest':>14}  unit"]
     for field in FIELDS[kind]:

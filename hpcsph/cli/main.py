@@ -38,10 +38,16 @@ def make_parser() -> argparse.ArgumentParser:
     )
     example = add("example", "list the shipped parameter files, or print one")
     example.add_argument("name", metavar="NAME", nargs="?")
-    info = add("info", "say what a snapshot or a particle table holds")
+    info = add("info", "say what a snapshot or another code's particle file holds")
     info.add_argument(
         "path", metavar="FILE", help="a file, or a run's folder for its last snapshot"
     )
+    convert = add("convert", "write a particle file in another format")
+    convert.add_argument("path", metavar="IN", help="any file that info reads")
+    convert.add_argument(
+        "output", metavar="OUT", help=".csv, .bt (pkdgrav), .h5 (miluphcuda), .vtu or .vtk"
+    )
+    convert.add_argument("--overwrite", action="store_true", help="replace OUT if it exists")
     results.add_commands(add)
     sweeps.add_commands(add("sweep", "run and collect the grid of a [sweep] section"))
     add("doctor", "check MPI, HDF5, threads and the CPU; also under mpiexec or srun")

@@ -29,6 +29,7 @@ class Section:
     origin: str
     entries: dict[str, Entry] = field(default_factory=dict)
     folder: Path = Path()
+    source: Any = None  # A body's arrays, until its file has been written.
 
     @property
     def kind(self) -> str:

@@ -85,7 +85,7 @@ class Parameters:
             sections["run"].pop(key, None)
         for entries in sections.values():
             for key in entries:
-                if key.endswith(("file", "mesh", "eos_table")):
+                if key.endswith(("file", "mesh", "eos_table", "eos_function", "force")):
                     entries[key] = Path(entries[key].strip("\"'")).name
         return sections
 

@@ -23,7 +23,7 @@ from hpcsph.config.settings import (
     SurroundingsSettings,
 )
 from hpcsph.config.text import nearest
-from hpcsph.config.values import FilePath
+from hpcsph.config.values import FilePath, Function
 from hpcsph.errors import InputError
 
 Settings = TypeVar("Settings")
@@ -91,7 +91,9 @@ def _parse_entries(cls: type, section: Section, prefix: str = "") -> dict[str, A
             values[name] = fields[name].metadata["kind"].parse(entry.text)
         except ValueError as error:
             raise section.error(key, str(error)) from None
-        if isinstance(fields[name].metadata["kind"], FilePath) and cls is not RunSettings:
+        kind = fields[name].metadata["kind"]
+        is_registered = isinstance(kind, Function) and ":" not in entry.text
+        if isinstance(kind, FilePath) and cls is not RunSettings and not is_registered:
             values[name] = locate(values[name], section.folder)
     return values
 

@@ -17,7 +17,7 @@ _SET_UP_KEYS = ("sph.eta", "material.density", "material.porosity", "material.di
 _NBODY_KEYS = (
     "gravity.method", "gravity.opening_angle", "gravity.order", "surroundings.uniform_gravity",
     "surroundings.tidal_mass", "surroundings.tidal_position", "surroundings.tidal_velocity",
-    "boundaries.x", "boundaries.y", "boundaries.z",
+    "surroundings.force", "boundaries.x", "boundaries.y", "boundaries.z",
 )  # fmt: skip
 _STATE_KEYS = ("pressure", "energy", "density", "damage", "blast_energy")
 # Each first constant must be below the second.
@@ -123,6 +123,8 @@ def _check_surroundings(phase: Phase, document: Document, dimensions: int) -> No
             raise error("surroundings", key, "must place the mass away from the origin. Give it.")
     if physics.sph.heating == "conserving" and physics.sph.integrator != "predictor-corrector":
         raise error("sph", "integrator", "does not go with heating = conserving. Remove it.")
+    if outside.force and any(outside.frame_spin) and phase.settings.solver == "sph":
+        raise error("surroundings", "force", "works in the inertial frame. Remove frame_spin.")
     if phase.settings.solver == "nbody" and dimensions < 3:
         raise own.error("solver", "needs dimensions = 3. Remove the phase.")
 

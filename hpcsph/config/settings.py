@@ -8,6 +8,7 @@ from hpcsph.config.values import (
     Count,
     FilePath,
     Flag,
+    Function,
     Kind,
     Layers,
     Name,
@@ -196,7 +197,7 @@ _PLASTIC: Condition = {"strength": ("von-mises", "drucker-prager")}
 _FRICTIONAL: Condition = {"strength": ("drucker-prager",)}
 _BRITTLE: Condition = {"fracture": ("grady-kipp",)}
 _TILLOTSON: Condition = {"eos": ("tillotson",)}
-_CONDENSED: Condition = {"eos": ("tillotson", "linear", "murnaghan", "table")}
+_CONDENSED: Condition = {"eos": ("tillotson", "linear", "murnaghan", "table", "custom")}
 _POROUS: Condition = {"porosity": ("p-alpha",)}
 _TWO_POWER: Condition = {"crush_curve": ("two-power",)}
 _SHAKING: Condition = {"fluidization": ("block", "melosh")}
@@ -207,7 +208,7 @@ _DISTENSION = Number(least=1, most=100)
 @dataclass(frozen=True, kw_only=True)
 class Material:
     eos: str = setting(
-        Choice("tillotson", "ideal-gas", "linear", "murnaghan", "table"),
+        Choice("tillotson", "ideal-gas", "linear", "murnaghan", "table", "custom"),
         "tillotson",
         "The equation of state.",
     )
@@ -232,7 +233,10 @@ class Material:
     )
     density: float = setting(Number("kg/m^3", above=0), MISSING, "ρ₀, without load or pores.")
     bulk_modulus: float | None = setting(
-        _MODULUS, None, "Tillotson's A. With a table, it sets only the speed of cracks.", _CONDENSED
+        _MODULUS,
+        None,
+        "Tillotson's A. With a table or a function, it sets the speed of cracks.",
+        _CONDENSED,
     )
     nonlinear_modulus: float | None = setting(_STRESS, None, "B.", _TILLOTSON)
     tillotson_a: float | None = setting(_FACTOR, None, "a.", _TILLOTSON)
@@ -246,6 +250,9 @@ class Material:
     murnaghan_exponent: float = setting(_POSITIVE, 4.0, "n.", {"eos": ("murnaghan",)})
     eos_table: str | None = setting(
         FilePath(), None, "A SESAME or ANEOS table in SWIFT's layout.", {"eos": ("table",)}
+    )
+    eos_function: str | None = setting(
+        Function(), None, "Takes density and energy, and returns pressure.", {"eos": ("custom",)}
     )
     viscosity: float | None = setting(
         Number("Pa s", above=0), None, "Dynamic viscosity.", {"strength": ("viscous",)}
@@ -416,6 +423,9 @@ class SurroundingsSettings:
     )
     tidal_position: Vector | None = setting(Triple("m"), None, "Where it is at time 0.")
     tidal_velocity: Vector | None = setting(Triple("m/s"), None, "How it moves at time 0.")
+    force: str | None = setting(
+        Function(), None, "Takes positions, velocities and the time, and returns accelerations."
+    )
 
 
 _OPEN = ("open", "open")

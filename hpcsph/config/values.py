@@ -215,3 +215,8 @@ class FilePath:
 
     def describe(self) -> str:
         return "path"
+
+
+class Function(FilePath):
+    def describe(self) -> str:
+        return "`FILE.py:FUNCTION`, or a registered name"

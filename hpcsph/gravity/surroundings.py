@@ -1,4 +1,4 @@
-"""Forces from outside: uniform gravity, the tide of a passing mass, and a rotating frame."""
+"""Forces from outside: uniform gravity, a tide, a rotating frame, and a user's own."""
 
 import math
 
@@ -7,6 +7,7 @@ import numpy as np
 from hpcsph.arrays import Array
 from hpcsph.config.settings import SurroundingsSettings
 from hpcsph.constants import G
+from hpcsph.plugins import function_named
 
 
 def rotation_matrix(turn: Array) -> Array:
@@ -55,7 +56,8 @@ class Surroundings:
         self._uniform = np.array(settings.uniform_gravity)
         self.frame_spin = np.array(settings.frame_spin) * in_frame
         self.rotates = bool(self.frame_spin.any())
-        self.acts = self.rotates or bool(self._uniform.any()) or settings.tidal_mass is not None
+        self._force = function_named(settings.force) if settings.force else None
+        self.acts = bool(self.rotates or self._uniform.any() or settings.tidal_mass or self._force)
 
     def _outside_mass(self, time: float) -> tuple[float, Array]:
         settings = self._settings
@@ -74,10 +76,16 @@ class Surroundings:
             offset = place - position
             total += attraction * offset * np.einsum("ij,ij->i", offset, offset)[:, None] ** -1.5
             total -= attraction * place / np.linalg.norm(place) ** 3
+        if self._force:
+            # Copies, so that the function cannot disturb the run.
+            pull = self._force(position.copy(), velocity.copy(), time)
+            if np.shape(pull) not in (position.shape, (3,)):
+                raise TypeError(f"{self._settings.force} must return the shape {position.shape}.")
+            total += pull
         return total
 
     def potential(self, position: Array, time: float) -> Array:
-        """Of the real forces."""
+        """Of uniform gravity and the tide."""
         total = -position @ self._uniform
         if self._settings.tidal_mass:
             attraction, place = self._outside_mass(time)

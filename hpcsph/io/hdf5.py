@@ -77,7 +77,7 @@ def _fill_by_driver(
         if failures:
             raise SimulationError(str(failures[0]))
 
-    name = str(path) if ":" not in str(path) else f"ufs:{path}"
+    name = comm.file_name(path)
     file = attempt(h5py.File, name, "r+", driver="mpio", comm=comm.mpi_communicator)
     comm.together(raise_failure)
     for (dataset, rows), by_rank in zip(columns.items(), counts.T, strict=True):
@@ -138,7 +138,7 @@ def reading(path: Path, what: str) -> Iterator[Any]:
     except InputError:
         raise
     except (OSError, KeyError, RuntimeError, ValueError, IndexError, TypeError) as error:
-        raise InputError(f"{path}: is damaged, or is not a {what} of hpcsph ({error}).") from None
+        raise InputError(f"{path}: is damaged, or is not a {what} ({error}).") from None
 
 
 def is_hdf5(path: Path) -> bool:

@@ -3,7 +3,7 @@
 import csv
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,7 +14,23 @@ from hpcsph.config.text import encoding_of, nearest, plain, unreadable
 from hpcsph.errors import InputError
 
 REQUIRED = ("x", "y", "z", "vx", "vy", "vz", "mass")
-OPTIONAL = ("radius", "aggregate", "id", "density", "energy", "smoothing_length", "damage")
+VECTORS = {
+    "position": REQUIRED[:3],
+    "velocity": REQUIRED[3:6],
+    "spin": ("spin_x", "spin_y", "spin_z"),
+}
+SCALARS = (
+    "mass",
+    "radius",
+    "id",
+    "body",
+    "aggregate",
+    "density",
+    "energy",
+    "smoothing_length",
+    "damage",
+)
+OPTIONAL = (*SCALARS[1:], *VECTORS["spin"])
 _POSITIVE = ("mass", "radius", "density", "smoothing_length")
 _HEADER_WITHIN = 50  # Lines, to allow for a title or comments above it.
 _BATCH = 50_000
@@ -79,7 +95,8 @@ def open_table(path: Path) -> Table:
             raise InputError(f"{origin}: unknown column {name!r}. Did you mean {guess}?")
         if names.count(name) > 1:
             raise InputError(f"{origin}: the column {name} is there twice. Keep one.")
-    if missing := [name for name in REQUIRED if name not in names]:
+    needed = REQUIRED + VECTORS["spin"] * any(name.startswith("spin") for name in names)
+    if missing := [name for name in needed if name not in names]:
         raise InputError(f"{origin}: the header lacks {', '.join(missing)}. Add these columns.")
     count = sum(1 for _ in _data_lines(path, number))
     if not count:
@@ -102,7 +119,7 @@ def _parse_cell(table: Table, number: int, name: str, cell: str) -> float | int:
         remedy = "It must be above 0."
     elif name == "damage" and not 0 <= value <= 1:
         remedy = "It must be from 0 to 1."
-    elif name == "id" and (value != int(value) or not 0 <= value < 2**62):
+    elif name in ("id", "body") and (value != int(value) or not 0 <= value < 2**62):
         remedy = "It must be a whole number from 0 to 2^62."
     elif name == "aggregate" and (value != int(value) or not -1 <= value < 2**62):
         remedy = "It must be a whole number, and -1 for a free sphere."
@@ -123,7 +140,7 @@ def _parse_batch(table: Table, lines: list[tuple[int, str]]) -> dict[str, Array]
             )
         for place, name in named:
             values[name].append(_parse_cell(table, number, name, cells[place]))
-    whole = ("id", "aggregate")
+    whole = ("id", "body", "aggregate")
     return {k: np.array(v, np.int64 if k in whole else np.float64) for k, v in values.items()}
 
 
@@ -135,3 +152,17 @@ def table_batches(table: Table, begin: int, end: int) -> Iterator[dict[str, Arra
         yield _parse_batch(table, batch)
         if len(batch) < _BATCH:
             return
+
+
+def write_table(path: Path, batches: Iterable[dict[str, Array]]) -> None:
+    """With all digits, so that it is read back exactly."""
+    with path.open("w", newline="") as file:
+        for fields in batches:
+            columns = {
+                n: fields[f][:, k] for f in VECTORS if f in fields for k, n in enumerate(VECTORS[f])
+            }
+            columns |= {name: fields[name] for name in SCALARS if name in fields}
+            if not file.tell():
+                file.write(",".join(columns) + "\n")
+            rows = zip(*(values.tolist() for values in columns.values()), strict=True)
+            file.writelines(",".join(map(repr, row)) + "\n" for row in rows)

@@ -4,6 +4,7 @@ import math
 
 from hpcsph.arrays import Array
 from hpcsph.jit import helper
+from hpcsph.materials.custom import custom_state
 from hpcsph.materials.table import MaterialRecord, code_of
 from hpcsph.materials.tabulated import look_up
 from hpcsph.materials.tillotson import tillotson
@@ -27,6 +28,9 @@ def equation_of_state(
         power = (density / m.density) ** m.murnaghan_exponent
         pressure = m.bulk_modulus / m.murnaghan_exponent * (power - 1.0)
         sound_speed = m.sound_speed * math.sqrt(max(power * m.density / density, 0.25))
+    elif m.address:
+        pressure, sound_speed = custom_state(m.address, density, energy)
+        sound_speed = max(sound_speed, 0.01 * m.sound_speed)
     else:
         pressure, sound_speed = look_up(grids, m.grid_start, density, energy)
         sound_speed = max(sound_speed, 0.01 * m.sound_speed)

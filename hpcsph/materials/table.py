@@ -11,6 +11,7 @@ import numpy as np
 from hpcsph.arrays import Array
 from hpcsph.config.settings import Material
 from hpcsph.config.values import Choice, Number
+from hpcsph.materials.custom import address_of
 from hpcsph.materials.tabulated import read_grid
 
 MaterialRecord = Any  # One row of the table: the numbers of Material, and those of _derived.
@@ -74,10 +75,11 @@ def material_table(materials: Iterable[Material]) -> Materials:
         row["grid_start"] = sum(map(len, grids))
         if material.eos == "table":
             grids.append(read_grid(Path(material.eos_table or "")))
+        row["address"] = address_of(material.eos_function or "") if material.eos == "custom" else 0
         rows.append(
             row | {key: getattr(material, key) or 0.0 for key in _NUMBERS} | _derived(material)
         )
-    whole = [*_CHOICES, "grid_start"]
+    whole = [*_CHOICES, "grid_start", "address"]
     layout = np.dtype(
         [(key, np.int64 if key in whole else np.float64) for key in rows[0]], align=True
     )

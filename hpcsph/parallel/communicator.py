@@ -160,6 +160,11 @@ class Communicator:
         self.swap(list(sends.items()), list(gets.items()))
         return out
 
+    def file_name(self, path: Path) -> str:
+        """MPICH and its kin read what is before a colon as a file system; Open MPI does not."""
+        is_prefixed = ":" in str(path) and self._mpi.get_vendor()[0] != "Open MPI"
+        return "ufs:" * is_prefixed + str(path)
+
     def write_at(self, path: Path, blocks: Sequence[tuple[int, Array]]) -> None:
         """All ranks write as many blocks each, at their own byte offsets of an existing file."""
         if self.size == 1:
@@ -179,9 +184,7 @@ class Communicator:
             if failures:
                 raise SimulationError(f"{path}: {failures[0]}")
 
-        # Relative paths with a colon would be read as a file-system prefix.
-        name = str(path) if ":" not in str(path) else f"ufs:{path}"
-        file = attempt(self._mpi.File.Open, self._comm, name, self._mpi.MODE_WRONLY)
+        file = attempt(self._mpi.File.Open, self._comm, self.file_name(path), self._mpi.MODE_WRONLY)
         self.together(raise_failure)
         for (offset, data), count in zip(blocks, rounds, strict=True):
             for at in range(0, count * MESSAGE_BYTES, MESSAGE_BYTES):

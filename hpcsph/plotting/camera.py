@@ -36,8 +36,8 @@ class Camera:
         half = self.width / 2 / unit
         axes.imshow(image, origin="lower", extent=(-half, half, -half, half))
         axes.set(xlabel=f"{self.names[0]} ({name})", ylabel=f"{self.names[1]} ({name})")
-        if subject.header:
-            axes.set_title(f"t = {format_time(subject.header.time)}")
+        if subject.file.time is not None:
+            axes.set_title(f"t = {format_time(subject.file.time)}")
 
 
 def _direction(subject: Subject, view: str) -> tuple[Array, tuple[str, str]]:

@@ -32,7 +32,7 @@ class Subject:
     @cached_property
     def matter(self) -> Matter:
         """In the order of the fields."""
-        matter = matter_of(ALONE, self.fields, self.header)
+        matter = matter_of(ALONE, self.fields, self.header, self.file.time)
         matter.merges = False
         return matter
 
@@ -62,7 +62,7 @@ class Subject:
 
     @cached_property
     def outcome(self) -> Outcome:
-        matter = matter_of(ALONE, self.fields, self.header)
+        matter = matter_of(ALONE, self.fields, self.header, self.file.time)
         return analyze_matter(ALONE, ONE_THREAD, matter)
 
     @property

@@ -59,6 +59,8 @@ def _fewest_steps(setup: Setup, phase: Phase) -> int:
 
 def derived_values(setup: Setup) -> list[str]:
     lines = [_describe_body(setup, body) for body in setup.bodies]
+    for file in (body.file for body in setup.bodies if body.file and body.file.left_out):
+        lines.append(f"Warning: the {file.left_out} of {file.path} will not be in this run.")
     if (impact := setup.parameters.impact) and setup.parameters.run.dimensions == 3:
         lines.append(_describe_impact(setup, impact.speed))
     for phase in setup.parameters.phases:

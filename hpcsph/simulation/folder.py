@@ -11,7 +11,7 @@ from hpcsph.config.document import read_document
 from hpcsph.config.parameters import Parameters
 from hpcsph.config.resolve import resolve
 from hpcsph.errors import InputError
-from hpcsph.io import checkpoint, fragment_list, lineage_file
+from hpcsph.io import checkpoint, fragment_list, lineage_file, xdmf
 from hpcsph.io.atomic import PARTIAL_SUFFIX, write_text
 from hpcsph.io.locks import STALE_SECONDS, FolderLock
 from hpcsph.materials.catalog import CATALOG
@@ -26,8 +26,8 @@ PARAMETERS, SUMMARY, HISTORY, LOG, STOP = (
 PICTURE, REPORT, FAILURE = "outcome.png", "report.html", "failure.hdf5"
 _BANNER = "# Resolved by hpcsph. Running this file repeats the run.\n\n"
 _RESULTS = (
-    PARAMETERS, SUMMARY, HISTORY, LOG, PICTURE, REPORT, FAILURE, lineage_file.FILE_NAME,
-    checkpoint.LATEST, checkpoint.PREVIOUS, fragment_list.FILE_NAME,
+    PARAMETERS, SUMMARY, HISTORY, LOG, PICTURE, REPORT, FAILURE, checkpoint.LATEST,
+    checkpoint.PREVIOUS, fragment_list.FILE_NAME, lineage_file.FILE_NAME, xdmf.FILE_NAME,
 )  # fmt: skip
 _SNAPSHOT_NAME = re.compile(r"(.+)_(\d{4,})\.hdf5")
 

@@ -21,6 +21,7 @@ class Request(enum.IntEnum):
     WALL_TIME = 2
     STOP_FILE = 3
     SIGNAL = 4
+    CALLBACK = 5
 
 
 class Stopped(Exception):

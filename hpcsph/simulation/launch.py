@@ -19,6 +19,7 @@ from hpcsph.io.checkpoint import LATEST
 from hpcsph.io.hdf5 import uses_mpio
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.particles import Particles
+from hpcsph.simulation.callbacks import Callback
 from hpcsph.simulation.conclusion import conclude, describe_outcome
 from hpcsph.simulation.estimates import derived_values
 from hpcsph.simulation.folder import LOG, STOP, OutputFolder
@@ -29,7 +30,7 @@ from hpcsph.simulation.progress import Progress
 from hpcsph.simulation.reporter import Reporter
 from hpcsph.simulation.resume import check_same_physics, load_checkpoint
 from hpcsph.simulation.settled import settled_body
-from hpcsph.simulation.setup import Source, prepare, read_parameters
+from hpcsph.simulation.setup import Source, prepare, read_parameters, write_arrays
 from hpcsph.simulation.start import make_bodies
 from hpcsph.version import VERSION
 
@@ -66,14 +67,19 @@ def _greet(
 
 class _Run:
     def __init__(
-        self, comm: Communicator, source: Source, overrides: Mapping[str, Any], quiet: bool
+        self,
+        comm: Communicator,
+        source: Source,
+        overrides: Mapping[str, Any],
+        quiet: bool,
+        callback: Callback | None,
     ) -> None:
         self.comm, self._started = comm, time.monotonic()
         self.parameters, self._document = read_parameters(comm, source, overrides)
         self.threads = Threads(self.parameters.run.threads or comm.together(default_thread_count))
         self.folder = OutputFolder(Path(self.parameters.run.output))
         self.reporter = Reporter(self.folder.path / LOG if comm.is_root else None, quiet)
-        self._quiet = quiet
+        self._quiet, self._callback = quiet, callback
         self.runner: PhaseRunner | None = None
 
     def summary(self, status: str, **more: Any) -> dict[str, Any]:
@@ -152,11 +158,19 @@ class _Run:
             comm.on_root(folder.claim)
             comm.on_root(folder.clear)
         comm.on_root(lambda: folder.write_parameters(parameters))
+        comm.on_root(lambda: write_arrays(self._document, parameters))
         _greet(self.reporter, comm, self.threads, parameters)
         for line in lines:
             self.reporter.say(line)
         self.runner = PhaseRunner(
-            comm, self.threads, parameters, progress, sets, self.reporter, interrupts
+            comm,
+            self.threads,
+            parameters,
+            progress,
+            sets,
+            self.reporter,
+            interrupts,
+            self._callback,
         )
         summary = self._finish(self.runner, saved.solver if saved else None)
         comm.on_root(lambda: folder.write_summary(summary))
@@ -194,12 +208,13 @@ def launch(
     resume: bool = False,
     overwrite: bool = False,
     quiet: bool = False,
+    callback: Callback | None = None,
 ) -> Result:
     if resume and overwrite:
         raise InputError("--resume and --overwrite exclude each other. Keep one.")
     run = None
     try:
-        run = _Run(comm, source, overrides, quiet)
+        run = _Run(comm, source, overrides, quiet, callback)
         return Result(run.folder.path, run.execute(resume, overwrite))
     except (InputError, SimulationError) as error:
         if run and comm.is_root:

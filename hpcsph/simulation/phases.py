@@ -2,28 +2,32 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from hpcsph.analysis.binding import bound_mass
 from hpcsph.analysis.budgets import budget_of
+from hpcsph.arrays import Array
 from hpcsph.compiled.threads import Threads
 from hpcsph.config.parameters import Parameters, Phase
 from hpcsph.errors import SimulationError
 from hpcsph.gravity.surroundings import Surroundings
+from hpcsph.io.snapshot import snapshot_fields
 from hpcsph.materials.response import keep_pressure
 from hpcsph.materials.table import material_table
 from hpcsph.nbody.solver import NbodySolver
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.parallel.lineage import Lineage
 from hpcsph.particles import Particles, concatenate
+from hpcsph.simulation.callbacks import Callback, Step
 from hpcsph.simulation.folder import FAILURE
 from hpcsph.simulation.guards import runaway
 from hpcsph.simulation.handoff import hand_off
 from hpcsph.simulation.interrupts import Interrupts, Request, Stopped
 from hpcsph.simulation.progress import PhaseTally, Progress, Stage
-from hpcsph.simulation.recorder import Recorder
+from hpcsph.simulation.recorder import Recorder, derived_fields
 from hpcsph.simulation.reporter import Reporter, format_duration
 from hpcsph.sph.settling import SettlingSolver
 from hpcsph.sph.solver import SphSolver
@@ -33,6 +37,12 @@ Solver = SphSolver | NbodySolver
 
 _COLLAPSED_STEP = 1e-9  # Of a stage's first step.
 _SAME_TIME = 1e-12
+
+
+def _visible_fields(phase: Phase, solver: Solver) -> dict[str, Array]:
+    p = solver.outside_view()
+    kept = [field.name for field in snapshot_fields(p.kind) if field.kept and p.has(field.name)]
+    return {name: p[name] for name in kept} | derived_fields(phase, p)
 
 
 class PhaseRunner:
@@ -45,9 +55,10 @@ class PhaseRunner:
         sets: dict[str, Particles],
         reporter: Reporter,
         interrupts: Interrupts,
+        callback: Callback | None = None,
     ) -> None:
         self._comm, self._threads, self._parameters = comm, threads, parameters
-        self._reporter, self._interrupts = reporter, interrupts
+        self._reporter, self._interrupts, self._callback = reporter, interrupts, callback
         self._recorder = Recorder(comm, parameters, progress)
         self.progress = progress
         # "active" is what the solver moves; "waiting" holds the other bodies while one settles.
@@ -178,7 +189,12 @@ class PhaseRunner:
         if (arrives and snapshot_due) or stage.steps % self._parameters.run.history_interval == 0:
             self._record_history(phase, solver)
         self._reporter.advance(self._fraction_done(phase), stage.steps, dt)
-        if request := self._interrupts.poll():
+        request = self._interrupts.poll()
+        if self._callback:
+            fields = partial(_visible_fields, phase, solver)
+            step = Step(phase.name, progress.time, progress.total_steps, dt, fields)
+            request = Request.CALLBACK if self._comm.any(bool(self._callback(step))) else request
+        if request:
             self._checkpoint(solver)
             if request != Request.CHECKPOINT:
                 raise Stopped(request)

@@ -1,14 +1,18 @@
 """Writes what a run leaves behind as it goes: snapshots, history rows and checkpoints."""
 
+import contextlib
 import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from hpcsph.analysis.budgets import Budget
+from hpcsph.arrays import Array
 from hpcsph.config.parameters import Parameters, Phase
+from hpcsph.errors import InputError
 from hpcsph.io.checkpoint import write_checkpoint
-from hpcsph.io.snapshot import SnapshotHeader, write_snapshot
+from hpcsph.io.snapshot import Snapshot, SnapshotHeader, read_snapshot, write_snapshot
+from hpcsph.io.xdmf import write_index
 from hpcsph.materials.response import response_of
 from hpcsph.materials.table import material_table
 from hpcsph.parallel.communicator import Communicator
@@ -33,31 +37,42 @@ def snapshot_header(parameters: Parameters, progress: Progress, phase: Phase) ->
     )
 
 
+def derived_fields(phase: Phase, particles: Particles) -> dict[str, Array]:
+    if particles.kind != "sph":
+        return {}
+    pressure, _, stress = response_of(particles, material_table(phase.physics.materials.values()))
+    return {"pressure": pressure, "damage": particles["crack"] ** 3, "deviatoric_stress": stress}
+
+
 class Recorder:
     def __init__(self, comm: Communicator, parameters: Parameters, progress: Progress) -> None:
         self._comm, self._parameters, self._progress = comm, parameters, progress
         self._folder, self._text = Path(parameters.run.output), parameters.as_text()
+        self._indexed: dict[Path, Snapshot] = {}
 
     def snapshot(self, phase: Phase, particles: Particles, name: str | None = None) -> Path:
         """The phase's next snapshot, or one of the given name that is not counted."""
         progress, index = self._progress, self._progress.snapshots.get(phase.name, 0)
         header = snapshot_header(self._parameters, progress, phase)
-        derived = {}
-        if particles.kind == "sph":
-            pressure, _, stress = response_of(
-                particles, material_table(phase.physics.materials.values())
-            )
-            derived = {
-                "pressure": pressure,
-                "damage": particles["crack"] ** 3,
-                "deviatoric_stress": stress,
-            }
         path = self._folder / (name or snapshot_name(phase.name, index))
-        write_snapshot(self._comm, path, header, particles, derived)
+        write_snapshot(self._comm, path, header, particles, derived_fields(phase, particles))
         if not name:
             progress.snapshots[phase.name] = index + 1
             progress.tally.snapshot_step = progress.tally.steps
+            # The index is written whole, so among thousands of snapshots it waits for several.
+            if header.number % (header.number // 100 + 1) == 0:
+                self._comm.on_root(self._write_index)
         return path
+
+    def _write_index(self) -> None:
+        counts = self._progress.snapshots.items()
+        for path in (
+            self._folder / snapshot_name(p, k) for p, count in counts for k in range(count)
+        ):
+            if path not in self._indexed:
+                with contextlib.suppress(InputError):  # The user may have removed it.
+                    self._indexed[path] = read_snapshot(path, slice(0))
+        write_index(self._folder, list(self._indexed.values()))
 
     def history_row(self, phase: Phase, timestep: float, budget: Budget, dissipated: float) -> None:
         row = (self._folder / HISTORY, phase.name, self._progress, timestep, budget, dissipated)
@@ -65,6 +80,7 @@ class Recorder:
 
     def checkpoint(self, sets: Mapping[str, Particles], solver_state: dict[str, Any]) -> None:
         self._comm.on_root(lambda: history.flush_to_disk(self._folder / HISTORY))
+        self._comm.on_root(self._write_index)
         progress = dataclasses.asdict(self._progress)
         state = {"progress": progress, "solver": solver_state, "parameters": self._text}
         write_checkpoint(self._comm, self._folder, sets, state)

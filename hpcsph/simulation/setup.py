@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from hpcsph.bodies.plan import BodyPlan, plan_bodies
-from hpcsph.config.document import Document, document_from_mapping, read_document
+from hpcsph.config.document import Document, canonical, document_from_mapping, read_document
 from hpcsph.config.parameters import Parameters
 from hpcsph.config.resolve import resolve
+from hpcsph.io.conversion import convert_file
+from hpcsph.io.particle_files import Arrays, ParticleFile
 from hpcsph.materials.catalog import CATALOG
 from hpcsph.parallel.communicator import Communicator
 
@@ -43,6 +45,28 @@ def read_parameters(
         return resolve(document, CATALOG), document
 
     return comm.on_root(read)
+
+
+def with_arrays(document: Document, bodies: Mapping[str, Mapping[str, Any]]) -> Document:
+    """Each body's arrays stand in for a file that the run will keep in its folder."""
+    given = {canonical(f"body.{name}"): arrays for name, arrays in bodies.items()}
+    for name, arrays in given.items():
+        if "file" in (section := document.section(name)).entries:
+            raise section.error("file", "is given together with arrays. Remove one of them.")
+        document.override(f"{name}.file", "arrays", document.name)
+        document.section(name).source = Arrays(name.partition(".")[2], arrays)
+    folder = Path(resolve(document, CATALOG).run.output).absolute() / "bodies"
+    for name in given:
+        document.override(
+            f"{name}.file", folder / document.section(name).source.path, document.name
+        )
+    return document
+
+
+def write_arrays(document: Document, parameters: Parameters) -> None:
+    for name, body in parameters.bodies.items():
+        if source := document.section(f"body.{name}").source:
+            convert_file(ParticleFile(source), Path(body.file or ""))
 
 
 def prepare(comm: Communicator, parameters: Parameters, document: Document) -> Setup:

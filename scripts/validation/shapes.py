@@ -27,7 +27,7 @@ def _numbers(run: Run) -> str:
 
 def equal_mass(bench: Bench) -> None:
     """Six impacts from one file give the paper's six classes, and the remnants stand still."""
-    figure, panels = bench.figure(3, 2, height=3.9, width=3.9)
+    figure, panels = bench.figure(3, 2, height=2.35, width=3.9)
     for ((speed, angle), wanted), axes in zip(_CLASSES.items(), panels.flat, strict=True):
         changes = {"impact.speed": speed, "impact.angle": angle}
         run, name = bench.run("equal-mass", f"{speed}-{angle}", changes), f"{speed} m/s, {angle}°"
@@ -39,8 +39,9 @@ def equal_mass(bench: Bench) -> None:
         view = "principal-edge" if wanted in ("flat", "hemispherical") else "principal"
         draw_surface(axes, Subject(run.folder), PlotOptions(field="body", view=view, width=420e3))
         axes.get_legend().remove()
+        axes.set_ylim(-85, 85)
         axes.set_title(f"{name}: {found}\n{_numbers(run)}")
-    bench.save(figure, 110)
+    bench.save(figure, 120)
 
 
 def softening(bench: Bench) -> None:

@@ -47,6 +47,7 @@ def drain():
     def is_empty():
         jobs = call("squeue", "--noheader", "--array", "--format=%i %r").splitlines()
         for job in (line.split()[0] for line in jobs if "BeginTime" in line):
+            time.sleep(3)  # A start in the second of the requeue gets a revoked credential.
             subprocess.run(["scontrol", "update", f"JobId={job}", "StartTime=now"])
         return not jobs
 
@@ -117,7 +118,8 @@ def test_a_signaled_job_is_requeued_and_finishes(by):
         assert summary(output)["status"] == "stopped"
         return
     log = (output / "log.txt").read_text()
-    assert (log.count("Stopped by signal"), log.count("Resuming at step")) == (1, 1)
+    counts = log.count("Stopped by signal"), log.count("Resuming at step")
+    assert counts == (1, 1), call("scontrol", "show", "job", job.strip())
     call("srun", "--mpi=pmi2", "-n", 2, *HPCSPH, "run", "a.ini", "--output=whole")
     assert_same_particles(by_id("whole"), by_id(output), 0)
 

@@ -1,0 +1,222 @@
+"""OpenSPH's binary files: the state (.ssf), and the compact one (.scf or .sdf)."""
+
+import struct
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+
+from hpcsph.arrays import Array
+from hpcsph.errors import InputError
+from hpcsph.io.foreign.source import Columns, Source, checked
+
+STATE_MARK, COMPACT_MARK = b"SPH\0", b"CPRSPH\0"
+_QUANTITIES = {
+    0: "position", 1: "mass", 2: "pressure", 3: "density", 4: "energy", 6: "deviatoric_stress",
+    10: "damage", 17: "distension", 20: "spin", 42: "body",
+}  # fmt: skip
+_WIDTHS = (1, 4, 9, 6, 5, 1)  # Scalar, vector, tensor, symmetric, traceless, index.
+_INDEX = 5
+_PARAMETER_WIDTHS = (1, 1, 1, 2, None, 4, 6, 5, 2)  # None is text.
+_DENSITY_PARAMETER = 7
+_ATTRACTORS_SINCE = 20210808
+_RUN_LENGTH_MARK = 42
+_MOST_PACKED = 10**8  # Runs can make any count out of a few bytes, so that needs a limit.
+
+
+class _Block(NamedTuple):
+    first_row: int
+    rows: int
+    offset: int
+    dtype: str
+    width: int
+
+
+class _Cursor:
+    """Never goes past the end of the file, whatever its header claims."""
+
+    def __init__(self, file: BinaryIO, size: int) -> None:
+        self.file, self.size = file, size
+
+    def skip(self, count: int) -> int:
+        start = self.file.tell()
+        if not 0 <= count <= self.size - start:
+            raise ValueError("it ends before all that its header lists")
+        self.file.seek(start + count)
+        return start
+
+    def take(self, layout: str) -> tuple[Any, ...]:
+        self.file.seek(self.skip(size := struct.calcsize("<" + layout)))
+        return struct.unpack("<" + layout, self.file.read(size))
+
+    def text(self) -> bytes:
+        return b"".join(iter(lambda: self.take("c")[0], b"\0"))
+
+
+def particle_columns(raw: Columns) -> Columns:
+    """The fourth component of a position is h, or without a density the radius of a sphere."""
+    columns = {
+        name: values[:, 0] if values.shape[1] == 1 else values[:, :3]
+        for name, values in raw.items()
+    }
+    columns["smoothing_length" if "density" in raw else "radius"] = raw["position"][:, 3]
+    if "damage" in raw:
+        columns["damage"] = columns["damage"].astype(np.float64).clip(-9, 9) ** 3
+    if "deviatoric_stress" in raw:
+        xx, yy, xy, xz, yz = raw["deviatoric_stress"].T
+        columns["deviatoric_stress"] = np.stack([xx, xy, xz, yy, yz, -xx - yy], axis=1)
+    others = (
+        ("spin",)
+        if "density" in raw
+        else ("pressure", "energy", "damage", "deviatoric_stress", "distension")
+    )
+    return {name: values for name, values in columns.items() if name not in others}
+
+
+class _Binary(Source):
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._blocks: dict[str, list[_Block]] = {}
+        self._unpacked: Columns = {}
+        try:
+            with path.open("rb") as file:
+                cursor = _Cursor(file, path.stat().st_size)
+                self._survey(cursor)
+                if file.tell() != cursor.size:
+                    raise ValueError("it goes on after all that its header lists")
+            if self.count < 1 or not {"position", "velocity", "mass"} <= {
+                *self._blocks,
+                *self._unpacked,
+            }:
+                raise ValueError("it has no particles with position, velocity and mass")
+        except (ValueError, IndexError) as error:
+            raise InputError(
+                f"{path}: is no whole {self.format} file: {error}. Copy it again."
+            ) from None
+
+    def _survey(self, cursor: _Cursor) -> None:
+        raise NotImplementedError
+
+    def _skip_attractors(self, cursor: _Cursor, version: int, count: int, word: int) -> None:
+        """They come last: two vectors, a radius and a mass each, and in new files settings."""
+        if version >= _ATTRACTORS_SINCE and count:
+            cursor.skip(10 * word * count)
+            cursor.file.seek(cursor.size)
+            self.left_out = f"{count} attractor{'s' * (count > 1)}"
+
+    def _rows(self, block: _Block, begin: int, end: int) -> Array:
+        low, high = (min(max(at - block.first_row, 0), block.rows) for at in (begin, end))
+        offset = block.offset + low * block.width * np.dtype(block.dtype).itemsize
+        return np.fromfile(
+            self.path, block.dtype, (high - low) * block.width, offset=offset
+        ).reshape(-1, block.width)
+
+    def read(self, begin: int, end: int) -> Columns:
+        raw = {name: values[begin:end] for name, values in self._unpacked.items()}
+        for name, blocks in self._blocks.items():
+            raw[name] = np.concatenate([self._rows(block, begin, end) for block in blocks])
+        return checked(self.path, particle_columns(raw), begin)
+
+
+class State(_Binary):
+    format = "OpenSPH state"
+
+    def _survey(self, cursor: _Cursor) -> None:
+        _, self.time, self.count, quantities, materials, _, version, attractors = cursor.take(
+            "4sdqqqdq40xq156x"
+        )
+        cursor.file.seek(cursor.skip(24 * quantities))
+        layout, done, self._ends, densities = (
+            [cursor.take("qqq") for _ in range(quantities)],
+            0,
+            [],
+            [],
+        )
+        for _ in range(max(materials, 1)):
+            densities.append(self._skip_material(cursor, quantities))
+            first, last = cursor.take("qq")
+            if first != done:
+                raise ValueError("its materials do not follow each other")
+            for number, order, kind in layout:
+                dtype, width = "<i8" if kind == _INDEX else "<f8", _WIDTHS[kind]
+                names = ("position", "velocity") if number == 0 else (_QUANTITIES.get(number),)
+                if (
+                    not 0 <= order <= 2
+                    or (number in (0, 20) and width != 4)
+                    or (number == 6 and width != 5)
+                ):
+                    raise ValueError(f"its quantity {number} has an unknown form")
+                for name in (*names, None, None)[: order + 1]:
+                    offset = cursor.skip(8 * width * (last - first))
+                    if name:
+                        self._blocks.setdefault(name, []).append(
+                            _Block(first, last - first, offset, dtype, width)
+                        )
+            self._ends.append(done := last)
+        self._skip_attractors(cursor, version, attractors, 8)
+        if done != self.count:
+            raise ValueError("its materials do not hold all particles")
+        # Each body has a material of its own there, which matters only if they differ.
+        if len(set(densities)) > 1 and "density" in self._blocks:
+            self.materials = [f"material-{k}" for k in range(len(densities))]
+
+    @staticmethod
+    def _skip_material(cursor: _Cursor, quantities: int) -> float | None:
+        """Returns its density."""
+        mark, density = cursor.text(), None
+        if mark not in (b"MAT", b"NOMAT"):
+            raise ValueError("a material is not where it should be")
+        for _ in range(cursor.take("qq")[1] if mark == b"MAT" else 0):
+            number, kind = cursor.take("qq")
+            if (width := _PARAMETER_WIDTHS[kind]) is None:
+                cursor.text()
+            elif number == _DENSITY_PARAMETER and width == 1:
+                density = cursor.take("d")[0]
+            else:
+                cursor.skip(8 * width)
+        cursor.skip(32 * quantities * (mark == b"MAT"))
+        return density
+
+    def read(self, begin: int, end: int) -> Columns:
+        material = np.searchsorted(self._ends, np.arange(begin, end), side="right")
+        return super().read(begin, end) | ({"material": material} if self.materials else {})
+
+
+class Compact(_Binary):
+    format = "OpenSPH compact"
+
+    def _survey(self, cursor: _Cursor) -> None:
+        _, self.time, self.count, packing, version, _, attractors = cursor.take("7sfiiiii226x")
+        if packing not in (0, 1):
+            raise ValueError("its compression is unknown")
+
+        def column(name: str | None, width: int) -> None:
+            if packing:
+                values = self._unpack(cursor, width)
+                self._unpacked |= {name: values} if name else {}
+            else:
+                block = _Block(0, self.count, cursor.skip(4 * width * self.count), "<f4", width)
+                self._blocks |= {name: [block]} if name else {}
+
+        column("position", 4)
+        column("velocity", 4)
+        for _ in range(cursor.take("i")[0]):
+            number = cursor.take("i")[0]
+            column(_QUANTITIES[number] if number in (1, 2, 3, 4, 10) else None, 1)
+        self._skip_attractors(cursor, version, attractors, 4)
+
+    def _unpack(self, cursor: _Cursor, width: int) -> Array:
+        """A value that comes twice is followed by the number of its repeats."""
+        if cursor.take("i")[0] != _RUN_LENGTH_MARK or not 0 < self.count <= _MOST_PACKED:
+            raise ValueError("its compression is broken")
+        values: list[bytes] = []
+        repeats, done = [], 0
+        while done < self.count:
+            value = cursor.take(f"{4 * width}s")[0]
+            count = cursor.take("i")[0] if values and value == values[-1] else 1
+            if not 0 < count <= self.count - done:
+                raise ValueError("a run of values is longer than its particles")
+            values.append(value)
+            repeats.append(count)
+            done += count
+        return np.repeat(np.frombuffer(b"".join(values), "<f4").reshape(-1, width), repeats, axis=0)
