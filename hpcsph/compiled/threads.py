@@ -32,9 +32,15 @@ class Threads:
         self.count = count
         self._pool = ThreadPoolExecutor(count, "hpcsph") if count > 1 else None
 
-    def map(self, work: Callable[..., Result], items: int, *arguments: Any) -> list[Result]:
+    def map(
+        self,
+        work: Callable[..., Result],
+        items: int,
+        *arguments: Any,
+        smallest: int = _SMALLEST_CHUNK,
+    ) -> list[Result]:
         """Calls work(begin, end, *arguments) on ranges that cover the items; results in order."""
-        chunks = min(self.count * _CHUNKS_PER_THREAD, items // _SMALLEST_CHUNK)
+        chunks = min(self.count * _CHUNKS_PER_THREAD, items // smallest)
         if self._pool is None or chunks < 2:
             return [work(0, items, *arguments)]
         edges = [items * chunk // chunks for chunk in range(chunks + 1)]

@@ -15,6 +15,9 @@ from hpcsph.smoothing import SUPPORTS, softening_series
 from hpcsph.tree.kdtree import POINT_COLUMNS, Tree, build_tree, make_points
 
 SOLID = "solid"  # In place of a kernel: uniform spheres.
+# Times the opening angle. They keep the error of a cell's series below that of each order.
+_SEPARATIONS = {0: 1.2, 2: 1.2, 3: 1.4, 4: 1.9}
+_LEAST_SEPARATION = 2.0
 
 
 class Gravity:
@@ -43,14 +46,8 @@ class Gravity:
         else:
             sources = make_sources(tree, self.settings.order, self.settings.opening_angle)
             if self._comm.size > 1:
-                add_fields(
-                    tree,
-                    import_sources(self._comm, tree, sources),
-                    self._softening,
-                    self._threads,
-                    fields,
-                )
-            add_fields(tree, sources, self._softening, self._threads, fields)
+                self._add(tree, import_sources(self._comm, tree, sources), fields)
+            self._add(tree, sources, fields)
         return G * fields[:, :3], G * (fields[:, 3] + self._own_depth * mass / size)
 
     def _sum_directly(self, tree: Tree, fields: Array) -> None:
@@ -65,6 +62,9 @@ class Gravity:
             if len(points):
                 node = np.array([[0.0, 0.0, 0.0, 0.0, np.inf, np.inf]])
                 links = np.array([[0, len(points), 1]])
-                add_fields(
-                    tree, Sources(points, links, node), self._softening, self._threads, fields
-                )
+                self._add(tree, Sources(points, links, node), fields)
+
+    def _add(self, tree: Tree, sources: Sources, fields: Array) -> None:
+        order, angle = self.settings.order, self.settings.opening_angle
+        separation = max(_SEPARATIONS[order] / angle, _LEAST_SEPARATION)
+        add_fields(tree, sources, separation, self._softening, self._threads, fields)

@@ -1,11 +1,12 @@
-"""The Barnes-Hut walk: one for each group of targets, then vector loops over what it found."""
+"""The Barnes-Hut walk, in three rounds: for a cell of targets, for each group in it, and for each
+vector of lanes in that. Each takes the sources that are far enough, and hands on the rest."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from hpcsph.arrays import Array
-from hpcsph.compiled.algebra import dot, subtract, vector_at
+from hpcsph.compiled.algebra import Vector, add, dot, scale, subtract, vector_at
 from hpcsph.compiled.lanes import DOUBLE_LANES, any_lane, load, maximum, minimum, splat, store
 from hpcsph.compiled.scratch import aligned_zeros
 from hpcsph.compiled.threads import Threads
@@ -17,10 +18,14 @@ from hpcsph.gravity.forces import (
     add_solid_point,
     add_spread_point,
 )
+from hpcsph.gravity.local import PROBE_RADIUS, PROBES, Series, fit_series, make_series, sum_series
 from hpcsph.gravity.multipoles import (
+    CENTER,
+    OPEN_RADIUS,
     SKIP,
     START,
     STOP,
+    TOUCH_RADIUS,
     Sources,
     must_open,
 )
@@ -28,7 +33,7 @@ from hpcsph.jit import helper, kernel
 from hpcsph.tree.kdtree import POINT_COLUMNS, POSITION, REACH, Tree
 from hpcsph.tree.neighbors import transpose_points, vector_lanes
 
-GROUP_SIZE = 32
+GROUP_SIZE, _CELL_SIZE = 32, 192
 
 
 class Softening(NamedTuple):
@@ -39,6 +44,7 @@ class Softening(NamedTuple):
 class _Scratch(NamedTuple):
     own: Array  # The targets, transposed.
     box: Array  # Their lowest and highest corner.
+    roots: Array  # The subtrees that are near the cell.
     far_nodes: Array
     leaves: Array
     far_points: Array
@@ -48,20 +54,55 @@ class _Scratch(NamedTuple):
 
 
 @helper
-def _walk(tree: Tree, group: int, sources: Sources, s: _Scratch) -> tuple[int, int]:
-    links = sources.links
-    node = far_nodes = leaves = 0
+def _walk_cell(
+    tree: Tree,
+    cell: int,
+    center: Vector,
+    radius: float,
+    apart: float,
+    sources: Sources,
+    s: _Scratch,
+) -> tuple[int, int]:
+    """Nodes whose centers are `apart` from the cell's may go into its series."""
+    links, nodes = sources.links, sources.nodes
+    node = far_nodes = roots = 0
     while node < len(links):
-        is_leaf = links[node, SKIP] == node + 1
-        is_pruned = is_leaf and links[node, START] == links[node, STOP]
-        if must_open(sources.nodes, node, tree.low, tree.high, group) and not is_pruned:
-            s.leaves[leaves] = node
-            leaves += is_leaf
-            node += 1
-        else:
+        offset = subtract(vector_at(nodes, node, CENTER), center)
+        squared, opens = dot(offset, offset), must_open(nodes, node, tree.low, tree.high, cell)
+        # The probes may lie outside the cell's box.
+        clear = max(apart, PROBE_RADIUS * radius + nodes[node, OPEN_RADIUS])
+        if not opens and squared > clear * clear:
             s.far_nodes[far_nodes] = node
             far_nodes += 1
-            node = links[node, SKIP]
+        elif nodes[node, TOUCH_RADIUS] > 1.5 * radius and opens and links[node, SKIP] != node + 1:
+            node += 1
+            continue
+        else:
+            s.roots[roots] = node
+            roots += 1
+        node = links[node, SKIP]
+    return far_nodes, roots
+
+
+@helper
+def _walk_group(
+    tree: Tree, group: int, roots: int, sources: Sources, s: _Scratch
+) -> tuple[int, int]:
+    links = sources.links
+    far_nodes = leaves = 0
+    for k in range(roots):
+        node, end = int(np.int64(s.roots[k])), links[s.roots[k], SKIP]
+        while node < end:
+            is_leaf = links[node, SKIP] == node + 1
+            is_pruned = is_leaf and links[node, START] == links[node, STOP]
+            if must_open(sources.nodes, node, tree.low, tree.high, group) and not is_pruned:
+                s.leaves[leaves] = node
+                leaves += is_leaf
+                node += 1
+            else:
+                s.far_nodes[far_nodes] = node
+                far_nodes += 1
+                node = links[node, SKIP]
     return far_nodes, leaves
 
 
@@ -96,50 +137,101 @@ def _sum_leaves(field: Field, sources: Sources, leaves: int, s: _Scratch) -> Fie
     return field
 
 
+@helper
+def _load_targets(tree: Tree, begin: int, end: int, s: _Scratch) -> Vector:
+    transpose_points(tree.points, begin, end, s.own, 0)
+    low = high = load(tree.points, begin)
+    for i in range(begin + 1, end):
+        low, high = minimum(low, load(tree.points, i)), maximum(high, load(tree.points, i))
+    store(s.box, 0, low)
+    store(s.box, 1, high)
+    return vector_lanes(s.own, POSITION)
+
+
+@helper
+def _book(field: Field, tree: Tree, begin: int, end: int, s: _Scratch, fields: Array) -> None:
+    store(s.own, 0, field[0][0])
+    store(s.own, 1, field[0][1])
+    store(s.own, 2, field[0][2])
+    store(s.own, 3, field[1])
+    for lane in range(end - begin):
+        for column in range(4):
+            fields[tree.order[begin + lane], column] += s.own[column, lane]
+
+
+@helper
+def _bounding_ball(tree: Tree, cell: int) -> tuple[Vector, float]:
+    center = scale(
+        0.5, add(vector_at(tree.low, cell, POSITION), vector_at(tree.high, cell, POSITION))
+    )
+    squared = 0.0
+    for i in range(tree.start[cell], tree.stop[cell]):
+        offset = subtract(vector_at(tree.points, i, POSITION), center)
+        squared = max(squared, dot(offset, offset))
+    return center, squared**0.5
+
+
 @kernel
-def _add_fields(groups: Array, tree: Tree, sources: Sources, s: _Scratch, fields: Array) -> None:
-    for group in groups:
-        far_nodes, leaves = _walk(tree, group, sources, s)
-        for begin in range(tree.start[group], tree.stop[group], DOUBLE_LANES):
-            end = min(begin + DOUBLE_LANES, tree.stop[group])
-            transpose_points(tree.points, begin, end, s.own, 0)
-            low = high = load(tree.points, begin)
-            for i in range(begin + 1, end):
-                low, high = minimum(low, load(tree.points, i)), maximum(high, load(tree.points, i))
-            store(s.box, 0, low)
-            store(s.box, 1, high)
-            target, zero = vector_lanes(s.own, POSITION), splat(low, 0.0)
-            field = (zero, zero, zero), zero
-            for k in range(far_nodes):
-                field = add_multipole(field, target, sources.nodes, s.far_nodes[k])
-            field = _sum_leaves(field, sources, leaves, s)
-            store(s.own, 0, field[0][0])
-            store(s.own, 1, field[0][1])
-            store(s.own, 2, field[0][2])
-            store(s.own, 3, field[1])
-            for lane in range(end - begin):
-                for column in range(4):
-                    fields[tree.order[begin + lane], column] += s.own[column, lane]
+def _add_fields(
+    cells: Array,
+    tree: Tree,
+    sources: Sources,
+    separation: float,
+    s: _Scratch,
+    series: Series,
+    fields: Array,
+) -> None:
+    zero = splat(load(s.own, 0), 0.0)
+    for cell in cells:
+        center, radius = _bounding_ball(tree, cell)
+        pays = tree.stop[cell] - tree.start[cell] > 2 * PROBES and radius > 0.0
+        apart, unit = separation * radius if pays else np.inf, PROBE_RADIUS * radius
+        in_series, roots = _walk_cell(tree, cell, center, radius, apart, sources, s)
+        if in_series:
+            fit_series(series, center, unit, sources.nodes, s.far_nodes[:in_series])
+        group = cell
+        while group < tree.skip[cell]:
+            if tree.stop[group] - tree.start[group] > GROUP_SIZE:
+                group += 1
+                continue
+            far_nodes, leaves = _walk_group(tree, group, roots, sources, s)
+            for begin in range(tree.start[group], tree.stop[group], DOUBLE_LANES):
+                end = min(begin + DOUBLE_LANES, tree.stop[group])
+                target, field = _load_targets(tree, begin, end, s), ((zero, zero, zero), zero)
+                if in_series:
+                    field = sum_series(series, scale(1.0 / unit, subtract(target, center)))
+                for k in range(far_nodes):
+                    field = add_multipole(field, target, sources.nodes, s.far_nodes[k])
+                _book(_sum_leaves(field, sources, leaves, s), tree, begin, end, s, fields)
+            group = tree.skip[group]
 
 
-def _target_groups(tree: Tree) -> Array:
-    """The topmost nodes of at most GROUP_SIZE points."""
-    small = np.flatnonzero(tree.stop - tree.start <= GROUP_SIZE)
+def _cells(tree: Tree) -> Array:
+    """The topmost nodes of at most _CELL_SIZE points."""
+    small = np.flatnonzero(tree.stop - tree.start <= _CELL_SIZE)
     covered = np.maximum.accumulate(np.append(0, tree.stop[small]))[:-1]
     return small[tree.start[small] >= covered]
 
 
 def add_fields(
-    tree: Tree, sources: Sources, softening: Softening, threads: Threads, fields: Array
+    tree: Tree,
+    sources: Sources,
+    separation: float,
+    softening: Softening,
+    threads: Threads,
+    fields: Array,
 ) -> None:
-    """Adds the acceleration and potential of the sources to the rows of the tree's points."""
-    groups = _target_groups(tree)
+    """Adds the acceleration and potential of the sources to the rows of the tree's points.
+
+    A source may go into a cell's series from `separation` times the cell's radius.
+    """
+    cells = _cells(tree)
 
     def evaluate(begin: int, end: int) -> None:
-        far_nodes, leaves = np.empty((2, len(sources.links) + 1), np.uint32)
+        roots, far_nodes, leaves = np.empty((3, len(sources.links) + 1), np.uint32)
         far_points, near_points = np.empty((2, len(sources.points) + 1), np.uint32)
         own, box = aligned_zeros((POINT_COLUMNS, DOUBLE_LANES)), aligned_zeros((2, POINT_COLUMNS))
-        scratch = _Scratch(own, box, far_nodes, leaves, far_points, near_points, *softening)
-        _add_fields(groups[begin:end], tree, sources, scratch, fields)
+        scratch = _Scratch(own, box, roots, far_nodes, leaves, far_points, near_points, *softening)
+        _add_fields(cells[begin:end], tree, sources, separation, scratch, make_series(), fields)
 
-    threads.map(evaluate, len(groups))
+    threads.map(evaluate, len(cells), smallest=8)

@@ -7,7 +7,26 @@ import numpy as np
 
 from hpcsph.arrays import Array
 from hpcsph.errors import InputError
-from hpcsph.io.tables import CELL_ERROR, text_lines
+from hpcsph.io.tables import CELL_ERROR, split_cells, text_lines
+
+_DIAMETER = re.compile(r"(d|diam\w*)[\s_]*([\[(]?km[\])]?)?")
+_COUNT = re.compile(r"n|count|cumul\w*( count)?|n ?\(.*\)")
+# What a title does not look like, and a row with a broken cell does.
+_BROKEN_ROW = re.compile(r"^[-+.\d#]|^n/?an?\b|[,;\t|][\s\"]*[\d.]+\W*$", re.IGNORECASE)
+
+
+def _named_columns(line: str) -> tuple[str, list[int]] | None:
+    """The delimiter and the places of diameter and count, if the line is a header with them."""
+    delimiter = next((mark for mark in "\t;,|" if mark in line), "")
+    names = [cell.strip().lower() for cell in split_cells(line, delimiter)] if delimiter else []
+    sizes, counts = (
+        [k for k, n in enumerate(names) if p.fullmatch(n)] for p in (_DIAMETER, _COUNT)
+    )
+    return (
+        (delimiter, sizes + counts)
+        if len(sizes) == 1 and (counts or len(names) > 2 or sizes[0])
+        else None
+    )
 
 
 def _numbers(line: str) -> list[float] | None:
@@ -25,11 +44,19 @@ def _numbers(line: str) -> list[float] | None:
 def read_family(path: Path) -> tuple[Array, Array]:
     """Diameters in meters, falling, and how many members are at least so large."""
     rows: list[list[float]] = []
+    header = None
     for number, line in text_lines(path):
         text, values = line.strip(' \t"'), _numbers(line)
         if values == [] or (text.startswith("#") and not CELL_ERROR.match(text)):
             continue
-        if values is None and not rows and not text[0].isdigit():  # A title or a header.
+        if header:
+            cells = split_cells(line, header[0])
+            # Between commas, a comma in a cell stays one, and so makes a number too many.
+            glue = "," if header[0] == "," else ";"
+            values = _numbers("".join(cells[k].strip() + glue for k in header[1] if k < len(cells)))
+            values = values if values and len(values) == len(header[1]) else None
+        elif values is None and not rows and not _BROKEN_ROW.search(text):  # A title or a header.
+            header = _named_columns(line)
             continue
         if (
             not values

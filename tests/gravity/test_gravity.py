@@ -9,9 +9,12 @@ from hpcsph.bodies.packings import make_packing
 from hpcsph.compiled.threads import Threads
 from hpcsph.config.settings import GravitySettings
 from hpcsph.constants import G
+from hpcsph.gravity.balance import balance
+from hpcsph.gravity.multipoles import make_sources
 from hpcsph.gravity.solver import SOLID, Gravity
 from hpcsph.parallel.bisection import assign_domains
 from hpcsph.parallel.communicator import Communicator
+from hpcsph.tree.kdtree import build_tree, make_points
 from support import lumpy_cloud
 
 pytestmark = pytest.mark.mpi
@@ -111,3 +114,30 @@ def test_solid_spheres_attract_as_their_integral_says(comm, threads, radius, dis
     pull = (energy(distance + 1e-5) - energy(abs(distance - 1e-5))) / 2e-5
     np.testing.assert_allclose(potential, energy(distance), rtol=1e-9)
     np.testing.assert_allclose(acceleration[:, 0], np.array([pull, -pull])[ids], atol=1e-6)
+
+
+def test_a_cells_series_converges_as_the_fifth_power_of_the_distance(threads):
+    ball, misses = make_packing("hcp", 150).points(0, 150), []
+    gravity = Gravity(Communicator(), threads, GravitySettings())
+    targets = build_tree(make_points(ball, 0.1, mass=1.0), np.arange(150), 8)
+    for distance in (20, 40):
+        place = distance * np.array([[0.6, 0, 0.8]])
+        source = build_tree(make_points(place, 0.1, mass=1.0), np.arange(1), 8)
+        fields = np.zeros((150, 4))
+        gravity._add(targets, make_sources(source, 3, 0.5), fields)
+        exact = (place - ball) / np.linalg.norm(place - ball, axis=1)[:, None] ** 3
+        misses.append(np.abs(fields[:, :3] - exact).max() * distance**2)
+    assert misses[0] < 1e-3
+    assert np.log2(misses[0] / misses[1]) == pytest.approx(5, abs=0.3)
+
+
+def test_balancing_leaves_no_net_force_or_torque_and_changes_little(comm, threads):
+    (position, mass, h, ids), *_ = problem("ejecta")
+    position, mass, h, ids = (
+        array[comm.rank :: comm.size].copy() for array in (position, mass, h, ids)
+    )
+    before = Gravity(comm, threads, GravitySettings()).field(position, mass, h, ids)[0]
+    balance(comm, position, mass, after := before.copy())
+    nets = [comm.sum([mass @ a, mass @ np.cross(position, a)]) for a in (before, after)]
+    assert (np.linalg.norm(nets[1], axis=1) < 1e-7 * np.linalg.norm(nets[0], axis=1)).all()
+    assert np.abs(after - before).max() < 1e-3 * np.abs(before).max()

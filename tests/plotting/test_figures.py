@@ -124,6 +124,8 @@ def test_analyze_prints_what_the_summary_holds(family, capsys, tmp_path):
         "12.5 0\n12.5 1\n4 2\n2.25 3\n0 3\n",
         "Flora\nD (km);N\n12,5;1\n4;2\n2,25;3\n",
         '\ufeff"D"\r\n"4"\r\n"12.5"\r\n"2.25"\r\n',
+        "count,diameter\n1,12.5\n2,4\n3,2.25\n",
+        'name,H,diameter\n"8 Flora, A847",6.5,12.5\nb,9,2.25\nc,8,4\n',
         "# sizes\n2.25,3\n4,2\n1.25d1,1  # largest\n\n",
     ],
 )
@@ -134,7 +136,17 @@ def test_an_observed_family_as_people_save_it(tmp_path, text):
 
 
 @pytest.mark.parametrize(
-    "text", ["12,5\n4,1\n2,25\n", "4 1\n3\n", "4\n#N/A\n", "D\n", "1 4\n2 9\n"]
+    "text",
+    [
+        "12,5\n4,1\n2,25\n",
+        "4 1\n3\n",
+        "4\n#N/A\n",
+        "D\n",
+        "D,N\nn/a,1\n4,2\n",
+        "#DIV/0!\n4\n",
+        "about 9,1\n4,2\n",
+        "1 4\n2 9\n",
+    ],
 )
 def test_a_doubtful_family_is_refused(tmp_path, text):
     (tmp_path / "family.txt").write_text(text)

@@ -1,0 +1,104 @@
+"""The far field of a cell of targets, as a polynomial.
+
+Far sources are summed at 32 probes around the cell's center, in place of at all its targets. Each
+component of their field is harmonic, so the probes fix its series up to the fourth degree.
+"""
+
+import functools
+import math
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcsph.arrays import Array
+from hpcsph.compiled.algebra import Vector, add_scaled
+from hpcsph.compiled.lanes import DOUBLE_LANES, load, splat, store
+from hpcsph.compiled.scratch import aligned_zeros
+from hpcsph.gravity.forces import Field, add_multipole
+from hpcsph.jit import helper
+from hpcsph.tree.neighbors import vector_lanes
+
+PROBES, _DEGREE = 32, 4
+PROBE_RADIUS = 0.5  # Of the cell's radius. Lengths in the series are in this unit.
+_POWERS = [p for p in product(range(_DEGREE + 1), repeat=3) if sum(p) <= _DEGREE]
+_VECTORS = PROBES // DOUBLE_LANES
+
+
+class Series(NamedTuple):
+    probes: Array  # Unit vectors across the lanes: x, y and z of each vector of probes.
+    fit: Array  # From the values at the probes to the coefficients, likewise across the lanes.
+    values: Array
+    coefficients: Array  # For each monomial: acceleration and potential.
+
+
+@functools.cache
+def _tables() -> tuple[Array, Array]:
+    height, angle = (
+        (2 * np.arange(PROBES) + 1) / PROBES - 1,
+        np.arange(PROBES) * math.pi * (3 - 5**0.5),
+    )
+    ring = np.sqrt(1 - height**2)
+    probes = np.stack([ring * np.cos(angle), ring * np.sin(angle), height], axis=1)
+    laplacian = np.zeros((len(_POWERS), len(_POWERS)))
+    for (column, powers), axis in product(enumerate(_POWERS), range(3)):
+        if powers[axis] > 1:
+            lower = tuple(p - 2 * (k == axis) for k, p in enumerate(powers))
+            laplacian[_POWERS.index(lower), column] = powers[axis] * (powers[axis] - 1)
+    harmonics = np.linalg.svd(laplacian)[2][-((_DEGREE + 1) ** 2) :].T
+    fit = harmonics @ np.linalg.pinv(
+        (probes[:, None] ** np.array(_POWERS)).prod(axis=2) @ harmonics
+    )
+    lanes = probes.reshape(_VECTORS, DOUBLE_LANES, 3).swapaxes(1, 2).reshape(-1, DOUBLE_LANES)
+    return np.ascontiguousarray(lanes), np.ascontiguousarray(fit.reshape(-1, DOUBLE_LANES))
+
+
+def make_series() -> Series:
+    values = aligned_zeros((4 * _VECTORS + 1, DOUBLE_LANES))
+    return Series(*_tables(), values, np.zeros((len(_POWERS), 4)))
+
+
+@helper
+def fit_series(series: Series, center: Vector, unit: float, nodes: Array, far: Array) -> None:
+    zero = splat(load(series.probes, 0), 0.0)
+    for v in range(_VECTORS):
+        probe, field = (
+            add_scaled(center, unit, vector_lanes(series.probes, 3 * v)),
+            ((zero, zero, zero), zero),
+        )
+        for k in range(len(far)):
+            field = add_multipole(field, probe, nodes, far[k])
+        store(series.values, 4 * v, field[0][0])
+        store(series.values, 4 * v + 1, field[0][1])
+        store(series.values, 4 * v + 2, field[0][2])
+        store(series.values, 4 * v + 3, field[1])
+    for term in range(len(series.coefficients)):
+        for part in range(4):
+            total = zero
+            for v in range(_VECTORS):
+                total += load(series.fit, _VECTORS * term + v) * load(series.values, 4 * v + part)
+            store(series.values, 4 * _VECTORS, total)
+            coefficient = 0.0
+            for lane in range(DOUBLE_LANES):
+                coefficient += series.values[4 * _VECTORS, lane]
+            series.coefficients[term, part] = coefficient
+
+
+@helper
+def sum_series(series: Series, place: Vector) -> Field:
+    zero, table, term = splat(place[0], 0.0), series.coefficients, 0
+    pull, depth, by_x = (zero, zero, zero), zero, splat(zero, 1.0)
+    for a in range(_DEGREE + 1):
+        by_y = by_x
+        for b in range(_DEGREE + 1 - a):
+            monomial = by_y
+            for _ in range(_DEGREE + 1 - a - b):
+                pull = add_scaled(pull, monomial, (table[term, 0], table[term, 1], table[term, 2]))
+                depth, monomial, term = (
+                    depth + monomial * table[term, 3],
+                    monomial * place[2],
+                    term + 1,
+                )
+            by_y = by_y * place[1]
+        by_x = by_x * place[0]
+    return pull, depth
