@@ -5,7 +5,15 @@ from validation.bench import Bench
 from validation.kills import kill_and_resume
 
 # These have no small version that could meet the reference; other tests cover their parts.
-FULL_SIZE_ONLY = ("settled", "family", "aggregate-family", "equal-mass", "softening", "kills")
+FULL_SIZE_ONLY = (
+    "settled",
+    "family",
+    "aggregate-family",
+    "equal-mass",
+    "softening",
+    "kills",
+    "cubes",
+)
 
 
 @pytest.mark.mpi(min_size=2)

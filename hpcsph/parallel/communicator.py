@@ -44,6 +44,7 @@ class Communicator:
             node = mpi_communicator.Split_type(MPI.COMM_TYPE_SHARED)
             self.node_size = node.Get_size()
             crowded = self.node_size > (os.cpu_count() or 1)
+            crowded |= os.environ.get("HPCSPH_SHARED_CORES", "0") not in ("", "0")
             node.Free()
             self._crowded: bool = mpi_communicator.allreduce(crowded, MPI.LOR)
 

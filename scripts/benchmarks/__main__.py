@@ -1,4 +1,4 @@
-"""Times the hydro step and gravity on one core. Only ratios of runs taken in turn mean much."""
+"""Times the steps of both solvers on one core. Only ratios of runs taken in turn mean much."""
 
 import argparse
 import os
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import hpcsph
-from benchmarks import opensph
+from benchmarks import opensph, spheres
 from hpcsph.arrays import Array
 from hpcsph.bodies.packings import make_packing
 from hpcsph.compiled.threads import Threads
@@ -87,11 +87,22 @@ def take_turn(
         rows[title].append((ball.seconds(angle), theirs))
 
 
+def time_spheres(folder: Path, particles: int, rows: dict[str, list[tuple[float, float]]]) -> None:
+    for collisions in ("merge", "aggregate"):
+        few, many = (
+            spheres.remnant_step(folder, n, collisions) for n in (particles // 10, particles)
+        )
+        rows[f"N-body step, {collisions}, a tenth of the spheres"].append((few, np.nan))
+        rows[f"N-body step, {collisions}"].append((many, np.nan))
+        print(f"  {collisions}: ten times the spheres take {10 * many / few:.3g} times as long")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
     parser.add_argument("--particles", type=float, default=1e5)
     parser.add_argument("--turns", type=int, default=3)
     parser.add_argument("--opensph", type=Path, metavar="BINARY", help="an opensph-cli to compare")
+    parser.add_argument("--only", choices=("sph", "nbody"), help="by default both")
     arguments = parser.parse_args()
     if hasattr(os, "sched_setaffinity"):  # OpenSPH takes every core that it may use.
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
@@ -99,7 +110,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for turn in range(arguments.turns):
             print(f"turn {turn + 1} of {arguments.turns}", flush=True)
-            take_turn(Path(folder), int(arguments.particles), arguments.opensph, rows)
+            if arguments.only != "nbody":
+                take_turn(Path(folder), int(arguments.particles), arguments.opensph, rows)
+            if arguments.only != "sph":
+                time_spheres(Path(folder), int(arguments.particles), rows)
 
     def spread(values: Array) -> str:
         return f"{np.median(values):.3g} ({values.min():.3g} to {values.max():.3g})"
@@ -108,7 +122,7 @@ def main() -> None:
     for title, turns in rows.items():
         ours, theirs = 1e6 * np.array(turns).T
         peer = f"; OpenSPH {spread(theirs)}; ratio {spread(theirs / ours)}"
-        print(f"{title}: {spread(ours)}{peer if arguments.opensph else ''}")
+        print(f"{title}: {spread(ours)}{peer if np.isfinite(theirs).all() else ''}")
 
 
 if __name__ == "__main__":

@@ -26,7 +26,9 @@ def _run(binary: Path, folder: Path, nodes: dict[str, dict[str, Any]]) -> str:
         lines.append("]")
     (folder / "project.sph").write_text("\n".join([*lines, "]", ""]))
     command = [str(binary.absolute()), "-p", "project.sph", "-n", list(nodes)[-1]]
-    return subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True).stdout
+    return subprocess.run(
+        command, cwd=folder, check=True, capture_output=True, text=True, timeout=3600
+    ).stdout
 
 
 def _body(kilometers: float, particles: int) -> dict[str, Any]:

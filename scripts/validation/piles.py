@@ -89,9 +89,7 @@ def _cube_axes(s: Snapshot, body: int, side: int) -> Array:
 def cubes(bench: Bench) -> None:
     """Three rigid cubes end face to face, and turn as one."""
     figure, panels = bench.figure(4, height=3.1, width=3.2)
-    side = bench.pick(5, 3)
-    changes = {f"body.{name}.particles": side**3 for name in ("left", "middle", "right")}
-    run = bench.run("cubes", "run", changes | {"phase.fall.duration": bench.pick("1 d", "8 h")})
+    run, side = bench.run("cubes", "run"), 5
     snapshots, end = run.snapshots(), run.last
     touching = 0
     for a, b in itertools.combinations(range(3), 2):

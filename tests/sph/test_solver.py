@@ -4,6 +4,7 @@ from scipy.spatial import KDTree
 
 from hpcsph.bodies.build import build_body
 from hpcsph.bodies.packings import make_packing
+from hpcsph.io.checkpoint import read_checkpoint
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.particles import concatenate
 from hpcsph.simulation.setup import prepare, read_parameters
@@ -162,3 +163,29 @@ def test_lone_far_and_coincident_particles(comm, folder):
     one, many = by_id(folder / "one"), by_id(folder / "many")
     assert many["smoothing_length"].max() == pytest.approx(2 * 1300)
     np.testing.assert_allclose(many["velocity"], one["velocity"], atol=0.01)
+
+
+@pytest.mark.mpi
+def test_an_iron_core_keeps_its_face_to_the_mantle_through_an_impact(folder):
+    target = {"layers": "iron 0.5", "particles": 3000}
+    impact = {"impact": {"speed": 300}, "phase.impact": {"duration": 150, "max_steps": None}}
+    run(changed(IMPACT, {"body.target": target} | impact), folder)
+    start, end = by_id(folder / "snapshots/impact_0000.hdf5"), by_id(folder)
+    assert np.array_equal(start["id"], end["id"])
+    assert end["damage"].mean() > 0.3
+    core = start["material"] == 1
+    center = end["position"][core].mean(axis=0)
+    reach = np.linalg.norm(end["position"] - center, axis=1)
+    assert reach[core].max() < 1.1 * 25e3
+    assert reach[~core].min() > 0.9 * 25e3
+    np.testing.assert_allclose(end["density"][core], 7800, rtol=0.01)
+
+
+def test_a_porous_body_has_the_flaws_of_its_solid_volume(folder):
+    flaws = []
+    for name, diameter in ("basalt", 10.0), ("porous-basalt", 10 * 1.25 ** (1 / 3)):
+        body = {"diameter": diameter, "particles": 200, "material": name}
+        run({"body.a": body, "phase.p": {"solver": "sph", "duration": 0}}, folder / name)
+        p = read_checkpoint(Communicator(), folder / name / "checkpoint.hdf5")[0]["active"]
+        flaws.append(p["flaws"][np.argsort(p["id"])])
+    np.testing.assert_allclose(flaws[1], flaws[0], rtol=1e-9)

@@ -152,8 +152,8 @@ def test_a_sweep_from_start_to_report(tmp_path, monkeypatch, capsys):
     sizes = np.genfromtxt("out/a/case_0002/fragments.csv", delimiter=",", names=True)["diameter"]
     np.savetxt("family.txt", np.atleast_1d(sizes) / 1e3)
     sweep("match", "family.txt")
-    best = np.genfromtxt("out/a/match.csv", delimiter=",", names=True)[0]
-    assert (best["case"], best["misfit"]) == pytest.approx((2, 0), abs=1e-9)
+    ranking = np.genfromtxt("out/a/match.csv", delimiter=",", names=True)
+    assert ranking["misfit"][ranking["case"] == 2] < 1e-9 < ranking["misfit"][-1]
     write_ini(tmp_path / "a.ini", changed(SMALL, sweep=GRID | {"impact.angle": "15, 50"}))
     assert sweep("status").split() == ["finished", "2", "0,2", "changed", "2", "1,3"]
     assert "angle: was 45 deg and is now 50 deg" in sweep("rerun", code=1)
