@@ -84,10 +84,8 @@ class _Drift:
         tube[aggregates.rows] += bend[aggregates.number] * self.distance
         return tube
 
-    def search(self, tube: Array) -> Contacts:
-        s = self.spheres
-        points = make_points(s["position"], tube, s["velocity"])
-        return Contacts(self.comm, self.threads, points, s["id"], self.span, self.keys)
+    def points(self, tube: Array) -> Array:
+        return make_points(self.spheres["position"], tube, self.spheres["velocity"])
 
     def coast(self, chosen: Array) -> Array:
         motion = self.aggregates.motion[chosen]
@@ -185,7 +183,7 @@ def drift(
     """Aggregates must be moving rigidly. `step` is the leapfrog's, of which this may be a part."""
     work = _Drift(comm, threads, spheres, rules, span)
     tube, radius = work.first_tubes(), spheres["radius"]
-    contacts = work.search(tube)
+    contacts = Contacts(comm, threads, work.points(tube), spheres["id"], span, work.keys)
     while True:
         candidates, outcome = comm.sum(len(contacts.pairs)), work.resolve(contacts, step)
         excursion, freed = work.excursions(outcome), outcome.rows[outcome.parts["freed"] > 0]
@@ -194,7 +192,8 @@ def drift(
             break
         work.keys[loosened] = 2 * spheres["id"][loosened]
         tube[outside] = (radius + _SPARE_WIDTH * (excursion - radius))[outside]
-        contacts = work.search(tube)
+        outside[loosened] = True
+        contacts.widen(work.points(tube), work.keys, outside)
         if comm.sum(len(contacts.pairs)) == candidates:
             break
     parts = outcome.parts

@@ -9,8 +9,10 @@ from hpcsph.jit import helper, kernel
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.parallel.ghosts import GhostPlan
 from hpcsph.parallel.routing import Grouping
-from hpcsph.tree.kdtree import build_tree
+from hpcsph.tree.kdtree import REACH, build_tree, set_reaches
 from hpcsph.tree.neighbors import touching_pairs
+
+_FEW_CHANGES = 0.2  # Beyond this part of the points, a whole search is faster.
 
 
 @helper
@@ -46,13 +48,41 @@ class Contacts:
         horizon: float = 0.0,
         keys: Array | None = None,
     ) -> None:
-        self._comm = comm
-        tree = build_tree(points, ids, DOUBLE_LANES)
-        self.ghosts = GhostPlan(comm, tree, horizon)
-        points, self.ids = self.ghosts.extend(points), self.ghosts.extend(ids)
-        forest = self.ghosts.forest(tree, points, self.ids)
-        keys = self.ids if keys is None else self.ghosts.extend(keys)
-        self.pairs = touching_pairs(tree, forest, points, keys, horizon, threads)
+        self._comm, self._threads, self._horizon = comm, threads, horizon
+        self._tree, self._own_ids = build_tree(points, ids, DOUBLE_LANES), ids
+        self.pairs = self._search(points, keys)
+
+    def _search(self, points: Array, keys: Array | None, changed: Array | None = None) -> Array:
+        """Makes the ghosts, and finds all pairs, or only those of the `changed` points."""
+        tree = self._tree
+        self.ghosts = ghosts = GhostPlan(self._comm, tree, self._horizon)
+        points, self.ids = ghosts.extend(points), ghosts.extend(self._own_ids)
+        forest = ghosts.forest(tree, points, self.ids)
+        keys = self.ids if keys is None else ghosts.extend(keys)
+        if changed is None:
+            return touching_pairs(tree, forest, points, keys, self._horizon, self._threads)
+        rows = np.flatnonzero(changed := ghosts.extend(changed))
+        few = build_tree(points[rows], self.ids[rows], 1)  # They lie too far apart to share lists.
+        few = few._replace(order=rows[few.order])
+        pairs = touching_pairs(few, forest, points, keys, self._horizon, self._threads)
+        back = pairs[~changed[pairs[:, 1]], ::-1]
+        pairs = np.concatenate([pairs, back])
+        return pairs[pairs[:, 0] < ghosts.owned]
+
+    def widen(self, points: Array, keys: Array, changed: Array) -> None:
+        """For the same points, of which the `changed` ones reach farther or have new keys."""
+        set_reaches(self._tree, points[:, REACH].copy())
+        if self._comm.sum(changed.sum()) > _FEW_CHANGES * self._comm.sum(len(changed)):
+            self.pairs = self._search(points, keys)
+            return
+        stale = self.ghosts.extend(changed)
+        kept = self.pairs[~(stale[self.pairs[:, 0]] | stale[self.pairs[:, 1]])]
+        remote = np.flatnonzero(kept[:, 1] >= len(changed))
+        partners, found = self.ids[kept[remote, 1]], self._search(points, keys, changed)
+        # The ghosts are the old ones and more, in another order.
+        order = len(changed) + np.argsort(self.ids[len(changed) :])
+        kept[remote, 1] = order[np.searchsorted(self.ids[order], partners)]
+        self.pairs = np.concatenate([kept, found])
 
     def clusters(
         self, pairs: Array | None = None, tied: tuple[Array, Grouping] | None = None

@@ -151,6 +151,19 @@ def build_tree(points: Array, ids: Array, leaf_size: int, widest_leaf: float = n
     return Tree(ordered, tree.order, *(column[:count] for column in tree[2:]))
 
 
+@kernel
+def set_reaches(tree: Tree, reach: Array) -> None:
+    """In the caller's order. None may have shrunk."""
+    for node in range(len(tree.skip) - 1, -1, -1):
+        if tree.skip[node] == node + 1:
+            for k in range(tree.start[node], tree.stop[node]):
+                tree.points[k, REACH] = reach[tree.order[k]]
+                tree.high[node, REACH] = max(tree.high[node, REACH], tree.points[k, REACH])
+        else:
+            first, second = node + 1, tree.skip[node + 1]
+            tree.high[node, REACH] = max(tree.high[first, REACH], tree.high[second, REACH])
+
+
 def leaves_of(tree: Tree) -> Array:
     return np.flatnonzero(tree.skip == np.arange(1, len(tree.skip) + 1))
 

@@ -5,7 +5,10 @@ from hpcsph import InputError
 from hpcsph.bodies.packings import make_packing
 from hpcsph.parallel import communicator
 from hpcsph.parallel.bisection import assign_domains
+from hpcsph.parallel.communicator import Communicator
+from hpcsph.parallel.contacts import Contacts
 from hpcsph.parallel.routing import Grouping, Route
+from hpcsph.tree.kdtree import make_points
 from support import lumpy_cloud, my_share
 
 pytestmark = pytest.mark.mpi
@@ -63,3 +66,21 @@ def test_one_ranks_bad_input_is_raised_on_all(comm):
 
     with pytest.raises(InputError, match="the last rank's line"):
         comm.together(job)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("part", [0.03, 0.5])
+def test_widened_contacts_equal_new_ones(comm, threads, part):
+    rng = np.random.default_rng(3)
+    everyone = lumpy_cloud(rng, 2000), rng.normal(size=(2000, 3)), rng.uniform(size=2000) < part
+    mine = assign_domains(Communicator(), everyone[0], np.ones(2000), comm.size) == comm.rank
+    (position, velocity, changed), ids = (array[mine] for array in everyone), np.flatnonzero(mine)
+    keys, wide = (
+        np.where(changed, 2000 + ids, ids // 3),
+        make_points(position, 0.3 + 3 * changed, velocity),
+    )
+    contacts = Contacts(comm, threads, make_points(position, 0.3, velocity), ids, 0.5, ids // 3)
+    contacts.widen(wide, keys, changed)
+    fresh = Contacts(comm, threads, wide, ids, 0.5, keys)
+    assert comm.sum(len(fresh.pairs)) > 1000
+    assert sorted(contacts.ids[contacts.pairs].tolist()) == sorted(fresh.ids[fresh.pairs].tolist())
