@@ -65,7 +65,7 @@ def outcome_map(rows: Sequence[Row], keys: Sequence[str], name: str) -> Figure:
     )
     columns = min(len(combinations), 3)
     lines = -(-len(combinations) // columns)
-    figure = new_figure(1.9 + 3.4 * columns, (3.6 if up else 1.9) * lines)
+    figure = new_figure(1.9 + 3.4 * columns, (3.6 if up else 2.6) * lines)
     known = [row[name] for row in rows if row[name] is not None]
     scale = None if name == "shape_class" else Normalize(min(known), max(known))
     for number, combination in enumerate(combinations):

@@ -101,13 +101,13 @@ def test_a_bad_header_allocates_nothing_and_crashes_nothing(tmp_path, name):
 
 def test_opensphs_text(tmp_path):
     names = [f"{v} [{x}]" for v in ("Position", "Velocity") for x in "xyz"]
-    names += ["Smoothing length", "Particle mass", "Pressure"]
-    rows = [
-        "".join(f"{value:>20}" for value in row) for row in [names, range(1, 10), range(11, 20)]
-    ]
+    names += ["Smoothing length", "Particle mass", "Damage", "Correction tensor [xx]"]
+    values = [[*range(1, 9), 0.5, 1], [*range(11, 19), 1, 1]]
+    rows = ["".join(f"{value:>20}" for value in row) for row in [names, *values]]
     text = f"# Run: a\n# SPH dump, time = 1.5\n# {rows[0]}\n{rows[1]}\n{rows[2]}\n"
     (tmp_path / "a.txt").write_text(text)
     assert hpcsph.read(tmp_path / "a.txt")["mass"].tolist() == [8, 18]
+    assert hpcsph.read(tmp_path / "a.txt")["damage"].tolist() == [0.125, 1]
     assert ParticleFile(tmp_path / "a.txt").time == 1.5
     for cut in (2, 30):
         (tmp_path / "a.txt").write_text(text[:-cut])

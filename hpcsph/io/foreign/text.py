@@ -34,6 +34,7 @@ _OPENSPH = {
     "damage": ["Damage"],
     "id": ["Particle index"],
 }
+_NAME_BREAK = re.compile(r"\s{2,}|(?<=\])\s*|(?<=[a-z])(?=[A-Z])")
 
 
 class _Numbers(Source):
@@ -124,9 +125,7 @@ class OpensphText(_Numbers):
     def __init__(self, path: Path) -> None:
         heading = opensph_heading(path)
         # A name that fills its 20 characters runs into the one before.
-        names = [
-            n for n in re.split(r"\s{2,}|(?<=\])\s*|(?=Deviatoric)", heading[-1].strip("# ")) if n
-        ]
+        names = [n for n in _NAME_BREAK.split(heading[-1].strip("# ")) if n]
         self._places = {
             field: [names.index(title) for title in titles]
             for field, titles in _OPENSPH.items()
@@ -145,4 +144,6 @@ class OpensphText(_Numbers):
         columns = {
             name: table[:, at if len(at) > 1 else at[0]] for name, at in self._places.items()
         }
+        if "damage" in columns:  # The file has its cube root.
+            columns["damage"] = columns["damage"].clip(-9, 9) ** 3
         return checked(self.path, columns, begin)
