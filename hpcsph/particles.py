@@ -3,8 +3,9 @@
 A field that is listed here is allocated, sorted, migrated, checkpointed and documented.
 """
 
+import itertools
 from collections import namedtuple
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -205,9 +206,24 @@ class Particles:
 
     def select(self, rows: Array) -> "Particles":
         """A new container with copies of some of the particles."""
-        selection = Particles(self.kind)
-        selection._arrays = dict(self._arrays)
-        return selection.keep(rows)
+        return self.view().keep(rows)
+
+    def split_off(self, mask: Array) -> "Particles":
+        """Moves some particles to a new container, field by field."""
+        leaving, gone, kept = self.view(()), np.flatnonzero(mask), np.flatnonzero(~mask)
+        for name, array in self._arrays.items():
+            leaving.swap(name, array.take(gone, axis=0))
+            self._arrays[name] = array.take(kept, axis=0)
+        return leaving
+
+    def view(self, names: Container[str] | None = None) -> "Particles":
+        """A new container of the same arrays, or of those that are named."""
+        view = Particles(self.kind)
+        view._arrays = {k: v for k, v in self._arrays.items() if names is None or k in names}
+        return view
+
+    def drop_all_but(self, names: Container[str]) -> None:
+        self._arrays = self.view(names)._arrays
 
     def copy(self) -> "Particles":
         return self.select(np.arange(len(self)))
@@ -241,11 +257,14 @@ class Particles:
 
 
 def concatenate(parts: Sequence[Particles]) -> Particles:
-    whole = Particles(parts[0].kind)
-    for name in dict.fromkeys(name for part in parts for name in part):
-        for part in parts:
-            part.switch(name, True, initial=float(name == "distension"))
+    """Uses up the parts, field by field, so that memory never doubles."""
+    whole, names = Particles(parts[0].kind).view(()), [name for part in parts for name in part]
+    for name, part in itertools.product(names, parts):
+        part.switch(name, True, initial=float(name == "distension"))
+    for name in dict.fromkeys(names):
         whole.swap(name, np.concatenate([part[name] for part in parts]))
+        for part in parts:
+            part.switch(name, False)
     return whole
 
 

@@ -6,14 +6,9 @@ from validation.kills import kill_and_resume
 
 # These have no small version that could meet the reference; other tests cover their parts.
 FULL_SIZE_ONLY = (
-    "settled",
-    "family",
-    "aggregate-family",
-    "equal-mass",
-    "softening",
-    "kills",
-    "cubes",
-)
+    "settled", "family", "convergence", "small-targets", "spinning-targets", "hygiea", "cubes",
+    "aggregate-family", "equal-mass", "softening", "elongated", "shape-map", "kills",
+)  # fmt: skip
 
 
 @pytest.mark.mpi(min_size=2)

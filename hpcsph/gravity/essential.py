@@ -1,20 +1,19 @@
-"""Locally essential trees: each rank gets only those parts of the others' trees that it opens."""
+"""Locally essential trees: each rank gets only those parts of the others' trees that it opens.
+
+All ranks know all roots, and join them in a top tree. A rank asks only those whose roots it must
+open; the rest act through the top tree's nodes.
+"""
 
 import numpy as np
 
 from hpcsph.arrays import Array
-from hpcsph.gravity.multipoles import (
-    SKIP,
-    START,
-    STOP,
-    Sources,
-    must_open,
-)
+from hpcsph.config.settings import GravitySettings
+from hpcsph.gravity.multipoles import SKIP, START, STOP, Sources, must_open, sources_over
 from hpcsph.gravity.walk import GROUP_SIZE
 from hpcsph.jit import kernel
+from hpcsph.parallel.boxes import BOXES_PER_RANK, occupied_rows, send_boxes
 from hpcsph.parallel.communicator import Communicator
-from hpcsph.parallel.ghosts import boxes_by_rank
-from hpcsph.tree.kdtree import Tree
+from hpcsph.tree.kdtree import Tree, covering_boxes
 
 
 @kernel
@@ -42,27 +41,49 @@ def _prune(
     return node_count, row_count
 
 
-def essential_part(sources: Sources, low: Array, high: Array) -> Sources:
+def _essential_part(sources: Sources, low: Array, high: Array) -> tuple[Array, Array, Array]:
+    """The rows of its points, its links, and the rows of its nodes."""
     kept, links = np.empty(len(sources.links), np.int64), np.empty_like(sources.links)
     rows = np.empty(len(sources.points), np.int64)
     node_count, row_count = _prune(sources, low, high, kept, links, rows)
-    kept, links = kept[:node_count], links[:node_count].copy()
+    kept, links = kept[:node_count].copy(), links[:node_count].copy()
     links[:, SKIP] = np.searchsorted(kept, links[:, SKIP])
-    return Sources(sources.points.take(rows[:row_count], axis=0), links, sources.nodes[kept])
+    return rows[:row_count].copy(), links, kept
 
 
-def import_sources(comm: Communicator, tree: Tree, sources: Sources) -> Sources:
+def _divide_ranks(
+    comm: Communicator, boxes: Array, sources: Sources, settings: GravitySettings
+) -> tuple[Array, Array]:
+    """The other ranks whose roots the boxes open, and the nodes that stand for all the rest."""
+    ranks, roots = occupied_rows(comm, sources.nodes)
+    if not len(boxes):
+        return ranks[:0], roots[:0]
+    top, order = sources_over(roots, settings.order, settings.opening_angle)
+    rows, links, kept = _essential_part(top, boxes[:, 0].copy(), boxes[:, 1].copy())
+    is_closed = (links[:, SKIP] == np.arange(len(links)) + 1) & (links[:, START] == links[:, STOP])
+    near = ranks[order[rows]]
+    return near[near != comm.rank], top.nodes[kept[is_closed]]
+
+
+def import_sources(
+    comm: Communicator, tree: Tree, sources: Sources, settings: GravitySettings
+) -> Sources:
     """The forest of all that this rank needs from the others."""
-    parts = [Sources(*(table[:0] for table in sources))] * comm.size
-    for rank, (low, high) in boxes_by_rank(comm, tree, GROUP_SIZE).items():
-        if rank != comm.rank:
-            parts[rank] = essential_part(sources, low, high)
-    rows_out = np.array([len(part.points) for part in parts])
-    nodes_out = np.array([len(part.links) for part in parts])
-    rows_in, nodes_in = comm.incoming_counts(np.stack([rows_out, nodes_out], axis=1)).T
-    points, links, nodes = (np.concatenate(tables) for tables in zip(*parts, strict=True))
+    boxes = covering_boxes(tree, BOXES_PER_RANK, GROUP_SIZE)
+    near, far = _divide_ranks(comm, boxes, sources, settings)
+    requests = send_boxes(comm, np.tile(boxes, (len(near), 1, 1)), near.repeat(len(boxes)))
+    outgoing, none = np.zeros((comm.size, 2), np.int64), np.empty(0, np.int64)
+    parts = [(none, sources.links[:0], none)]
+    for rank, _, low, high in requests:
+        parts.append(_essential_part(sources, low, high))
+        outgoing[rank] = len(parts[-1][0]), len(parts[-1][1])
+    (rows_out, nodes_out), (rows_in, nodes_in) = outgoing.T, comm.incoming_counts(outgoing).T
+    rows, links, kept = (np.concatenate(tables) for tables in zip(*parts, strict=True))
     links = comm.exchange(links, nodes_out, nodes_in)
     links[:, START : STOP + 1] += np.repeat(np.cumsum(rows_in) - rows_in, nodes_in)[:, None]
     links[:, SKIP] += np.repeat(np.cumsum(nodes_in) - nodes_in, nodes_in)
-    points = comm.exchange(points, rows_out, rows_in)
-    return Sources(points, links, comm.exchange(nodes, nodes_out, nodes_in))
+    far_links = np.zeros((len(far), 3), np.int64)
+    far_links[:, SKIP] = len(links) + 1 + np.arange(len(far))
+    points = comm.exchange(sources.points.take(rows, axis=0), rows_out, rows_in)
+    nodes = comm.exchange(sources.nodes.take(kept, axis=0), nodes_out, nodes_in)
+    return Sources(points, np.concatenate([links, far_links]), np.concatenate([nodes, far]))

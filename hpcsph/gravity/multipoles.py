@@ -22,7 +22,16 @@ from hpcsph.compiled.algebra import (
     vector_at,
 )
 from hpcsph.jit import helper, kernel
-from hpcsph.tree.kdtree import MASS, POSITION, REACH, Tree
+from hpcsph.tree.kdtree import (
+    MASS,
+    POSITION,
+    REACH,
+    VELOCITY,
+    Tree,
+    build_tree,
+    leaves_of,
+    make_points,
+)
 
 # Columns of a node. Within TOUCH_RADIUS plus a target's reach, the softening matters.
 CENTER, NODE_MASS, OPEN_RADIUS, TOUCH_RADIUS = 0, 3, 4, 5
@@ -52,8 +61,13 @@ def _exponents(rank: int) -> list[tuple[int, ...]]:
     return [tuple(axes.count(axis) for axis in range(3)) for axes in choices]
 
 
+def _rank_factor(rank: int) -> float:
+    """(2n − 1)!!/n!"""
+    return math.prod(range(1, 2 * rank, 2)) / math.factorial(rank)
+
+
 def _detrace_matrix(rank: int) -> Array:
-    """Projects a symmetric tensor on the traceless ones, with the factor (2n − 1)!!/n!."""
+    """Projects a symmetric tensor on the traceless ones, with the factor of its rank."""
     components = _exponents(rank)
     traces = np.zeros((len(_exponents(rank - 2)), len(components)))
     for row, rest in enumerate(_exponents(rank - 2)):
@@ -62,7 +76,7 @@ def _detrace_matrix(rank: int) -> Array:
     repeats = [math.factorial(rank) / math.prod(map(math.factorial, e)) for e in components]
     normals = traces.T / np.array(repeats)[:, None]
     projection = np.eye(len(components)) - normals @ np.linalg.solve(traces @ normals, traces)
-    return projection * math.prod(range(1, 2 * rank, 2)) / math.factorial(rank)
+    return projection * _rank_factor(rank)
 
 
 @functools.cache
@@ -137,13 +151,34 @@ def _fill_nodes(
             nodes[node, QUADRUPOLE + k] = total
 
 
-def make_sources(tree: Tree, order: int, opening_angle: float) -> Sources:
-    tables, count = _tables(order), len(tree.skip)
-    nodes = np.empty((count, QUADRUPOLE + len(tables.detrace)))
-    raw, monomials = np.zeros((count, len(tables.factors))), np.empty(len(tables.factors))
+def _sources(tree: Tree, tables: _Tables, opening_angle: float, raw: Array) -> Sources:
+    nodes = np.empty((len(tree.skip), QUADRUPOLE + len(tables.detrace)))
     opening = 2.0 / (math.sqrt(3.0) * opening_angle)  # T 2.160
-    _fill_nodes(tree, tables, opening, raw, monomials, nodes)
+    _fill_nodes(tree, tables, opening, raw, np.empty(len(tables.factors)), nodes)
     return Sources(tree.points, np.stack([tree.start, tree.stop, tree.skip], axis=1), nodes)
+
+
+def make_sources(tree: Tree, order: int, opening_angle: float) -> Sources:
+    tables = _tables(order)
+    return _sources(tree, tables, opening_angle, np.zeros((len(tree.skip), len(tables.factors))))
+
+
+def sources_over(roots: Array, order: int, opening_angle: float) -> tuple[Sources, Array]:
+    """A tree whose leaves are the given nodes, and which of them each of its points is.
+
+    A node is opened whenever one below it would be.
+    """
+    points = make_points(roots[:, :NODE_MASS], roots[:, TOUCH_RADIUS], mass=roots[:, NODE_MASS])
+    points[:, VELOCITY] = roots[:, OPEN_RADIUS]  # For the tree to find each node's largest.
+    tree, tables = build_tree(points, np.arange(len(roots)), 1), _tables(order)
+    raw = np.zeros((len(tree.skip), len(tables.factors)))
+    # Traceless moments shift as the raw ones do; only the factor of their rank must come out.
+    ranks = [rank for rank in range(2, order + 1) for _ in _exponents(rank)]
+    moments = roots[tree.order, QUADRUPOLE:] / [_rank_factor(rank) for rank in ranks]
+    raw[leaves_of(tree), _BELOW_QUADRUPOLE:] = moments
+    sources = _sources(tree, tables, opening_angle, raw)
+    sources.nodes[:, OPEN_RADIUS] += tree.high[:, VELOCITY]
+    return sources, tree.order
 
 
 @helper

@@ -1,5 +1,7 @@
 """Self-gravity of particles that are spread over the ranks. Sums are in double precision."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
 from hpcsph.arrays import Array
@@ -33,24 +35,35 @@ class Gravity:
             # Of a particle's own potential, over m / h. The cubic spline's is exact (T 2.155).
             own_depth = np.polynomial.chebyshev.chebval(-1.0, series[:, 1]) / SUPPORTS[kernel]
             self._own_depth = 1.4 if kernel == "cubic" else own_depth
-        self._softening = Softening(kernel == SOLID, series[:0] if kernel == "cubic" else series)
+        self._softening = kernel == SOLID, series[:0] if kernel == "cubic" else series
 
     def field(self, position: Array, mass: Array, size: Array, ids: Array) -> tuple[Array, Array]:
         """Acceleration and potential. `size` is h, or the radius of solid spheres."""
-        if not self.enabled:
-            return np.zeros((len(mass), 3)), np.zeros(len(mass))
-        tree = build_tree(make_points(position, self._reach * size, mass=mass), ids, DOUBLE_LANES)
-        fields = np.zeros((len(mass), 4))
-        if self.settings.method == "direct":
-            self._sum_directly(tree, fields)
-        else:
-            sources = make_sources(tree, self.settings.order, self.settings.opening_angle)
-            if self._comm.size > 1:
-                self._add(tree, import_sources(self._comm, tree, sources), fields)
-            self._add(tree, sources, fields)
-        return G * fields[:, :3], G * (fields[:, 3] + self._own_depth * mass / size)
+        fields = self._fields(position, mass, size, ids, True)
+        return fields[:, :3], fields[:, 3] + self.enabled * G * self._own_depth * mass / size
 
-    def _sum_directly(self, tree: Tree, fields: Array) -> None:
+    def acceleration(self, position: Array, mass: Array, size: Array, ids: Array) -> Array:
+        return self._fields(position, mass, size, ids, False)[:, :3]
+
+    def _fields(
+        self, position: Array, mass: Array, size: Array, ids: Array, with_potential: bool
+    ) -> Array:
+        if not self.enabled:
+            return np.zeros((len(mass), 4))
+        tree = build_tree(make_points(position, self._reach * size, mass=mass), ids, DOUBLE_LANES)
+        if self.settings.method == "direct":
+            forests: Iterable[Sources] = self._all_points(tree)
+        else:
+            forests = [own := make_sources(tree, self.settings.order, self.settings.opening_angle)]
+            if self._comm.size > 1:
+                forests = [import_sources(self._comm, tree, own, self.settings), own]
+        fields = np.zeros((len(mass), 4))
+        for sources in forests:
+            self._add(tree, sources, fields, with_potential)
+        fields *= G
+        return fields
+
+    def _all_points(self, tree: Tree) -> Iterator[Sources]:
         """Each rank's points visit every other rank in turn, as one leaf that is always opened."""
         comm = self._comm
         counts = comm.gather(len(tree.points))
@@ -62,9 +75,10 @@ class Gravity:
             if len(points):
                 node = np.array([[0.0, 0.0, 0.0, 0.0, np.inf, np.inf]])
                 links = np.array([[0, len(points), 1]])
-                self._add(tree, Sources(points, links, node), fields)
+                yield Sources(points, links, node)
 
-    def _add(self, tree: Tree, sources: Sources, fields: Array) -> None:
+    def _add(self, tree: Tree, sources: Sources, fields: Array, with_potential: bool) -> None:
         order, angle = self.settings.order, self.settings.opening_angle
         separation = max(_SEPARATIONS[order] / angle, _LEAST_SEPARATION)
-        add_fields(tree, sources, separation, self._softening, self._threads, fields)
+        softening = Softening(*self._softening, with_potential)
+        add_fields(tree, sources, separation, softening, self._threads, fields)

@@ -7,7 +7,16 @@ import numpy as np
 
 from hpcsph.arrays import Array
 from hpcsph.compiled.algebra import Vector, add, dot, scale, subtract, vector_at
-from hpcsph.compiled.lanes import DOUBLE_LANES, any_lane, load, maximum, minimum, splat, store
+from hpcsph.compiled.lanes import (
+    DOUBLE_LANES,
+    Lanes,
+    any_lane,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+)
 from hpcsph.compiled.scratch import aligned_zeros
 from hpcsph.compiled.threads import Threads
 from hpcsph.gravity.forces import (
@@ -39,6 +48,7 @@ GROUP_SIZE, _CELL_SIZE = 32, 192
 class Softening(NamedTuple):
     solid: bool  # Uniform spheres, in place of a kernel.
     series: Array  # Of the kernel, or empty for the cubic spline.
+    with_potential: bool  # Or else the potential is left unfinished.
 
 
 class _Scratch(NamedTuple):
@@ -49,8 +59,9 @@ class _Scratch(NamedTuple):
     leaves: Array
     far_points: Array
     near_points: Array
-    solid: bool  # These two are the softening's.
+    solid: bool  # These three are the softening's.
     series: Array
+    with_potential: bool
 
 
 @helper
@@ -107,6 +118,17 @@ def _walk_group(
 
 
 @helper
+def _add_near_point(
+    field: Field, target: Vector, reach: Lanes, points: Array, j: int, s: _Scratch
+) -> Field:
+    if s.solid:
+        return add_solid_point(field, target, reach, points, j)
+    if len(s.series):
+        return add_spread_point(field, target, reach, points, j, s.series)
+    return add_softened_point(field, target, reach, points, j)
+
+
+@helper
 def _sum_leaves(field: Field, sources: Sources, leaves: int, s: _Scratch) -> Field:
     """Sorts the group's opened leaves again for the targets in the lanes, which need fewer."""
     points, links = sources.points, sources.links
@@ -127,13 +149,12 @@ def _sum_leaves(field: Field, sources: Sources, leaves: int, s: _Scratch) -> Fie
             far, near = far + np.uint64(not touches), near + np.uint64(touches)
     for k in range(np.int64(far)):
         field = add_point(field, target, points, s.far_points[k])
-    for k in range(np.int64(near)):
-        if s.solid:
-            field = add_solid_point(field, target, reach, points, s.near_points[k])
-        elif len(s.series):
-            field = add_spread_point(field, target, reach, points, s.near_points[k], s.series)
-        else:
-            field = add_softened_point(field, target, reach, points, s.near_points[k])
+    if s.with_potential:
+        for k in range(np.int64(near)):
+            field = _add_near_point(field, target, reach, points, s.near_points[k], s)
+    else:  # The compiler then drops a third of the work.
+        for k in range(np.int64(near)):
+            field = _add_near_point(field, target, reach, points, s.near_points[k], s)[0], field[1]
     return field
 
 

@@ -85,12 +85,9 @@ def _dataset_attributes(field: Field) -> dict[str, Any]:
 
 
 def write_snapshot(
-    comm: Communicator,
-    path: Path,
-    header: SnapshotHeader,
-    particles: Particles,
-    derived: Mapping[str, Array],
+    comm: Communicator, path: Path, header: SnapshotHeader, particles: Particles
 ) -> None:
+    """The particles must carry the derived fields too."""
     group, counts = GROUPS[particles.kind], np.zeros(_SWIFT_TYPES, np.int64)
     counts[int(group[-1])] = comm.sum(len(particles))
     extent = 2 * comm.max(np.abs(particles["position"]).max(axis=0, initial=0.0))
@@ -114,7 +111,7 @@ def write_snapshot(
         if field.optional and not particles.has(field.name):
             continue
         name = f"{group}/{field.dataset}"
-        columns[name] = particles[field.name] if field.kept else derived[field.name]
+        columns[name] = particles[field.name]
         attributes[name] = _dataset_attributes(field)
     write_file(comm, path, columns, attributes)
 

@@ -119,6 +119,9 @@ class NbodySolver:
     def outside_view(self) -> Particles:
         return self.particles
 
+    def free_scratch(self) -> None:
+        """It keeps none between steps."""
+
     def describe_limit(self) -> str:
         adapts = self._settings.stepping == "adaptive"
         return "the largest acceleration" if adapts else "the densest sphere"
@@ -200,7 +203,7 @@ class NbodySolver:
     def _find_gravity(self) -> None:
         s = self.particles
         self.comm.together(lambda: s.check_finite("position", "velocity"))
-        s["gravity"] = self.gravity.field(s["position"], s["mass"], s["radius"], s["id"])[0]
+        s["gravity"] = self.gravity.acceleration(s["position"], s["mass"], s["radius"], s["id"])
         if self.gravity.settings.method == "tree":
             balance(self.comm, s["position"], s["mass"], s["gravity"])
         if self.surroundings.acts:

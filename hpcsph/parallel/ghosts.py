@@ -1,46 +1,37 @@
 """Ghosts: copies of other ranks' particles that may come within reach of this rank's own."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hpcsph.arrays import Array
+from hpcsph.parallel.boxes import BOXES_PER_RANK, occupied_rows, send_boxes
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.parallel.images import NO_IMAGES, Images
-from hpcsph.tree.kdtree import (
-    POINT_COLUMNS,
-    REACH,
-    VELOCITY,
-    Tree,
-    build_tree,
-    covering_boxes,
-    join_trees,
-)
-from hpcsph.tree.neighbors import mark_reachable
+from hpcsph.tree.kdtree import REACH, VELOCITY, Tree, build_tree, covering_boxes, join_trees
+from hpcsph.tree.neighbors import mark_reachable, touching_boxes
 
-_BOXES_PER_RANK = 32
 _GHOST_LEAF = 8
 
 
-def boxes_by_rank(
-    comm: Communicator, tree: Tree, smallest: int = 1
-) -> dict[int, tuple[Array, Array]]:
-    """The low and high corners of a few boxes around the points of each occupied rank."""
-    mine = np.full((2, _BOXES_PER_RANK, POINT_COLUMNS), np.nan)
-    boxes = covering_boxes(tree, _BOXES_PER_RANK, smallest)
-    mine[:, : len(boxes)] = boxes.swapaxes(0, 1)
-    everyone = comm.gather(mine)
-    counts = (~np.isnan(everyone[:, 0, :, 0])).sum(axis=1)
-    return {
-        rank: (everyone[rank, 0, :count], everyone[rank, 1, :count])
-        for rank, count in enumerate(counts)
-        if count
-    }
-
-
-def _seen_from(low: Array, high: Array, flip: Array, shift: Array) -> tuple[Array, Array]:
+def _seen_from(boxes: Array, flip: Array, shift: Array) -> Array:
     """The boxes that hold the points whose images are in the given boxes."""
     signs, origin = np.append(np.tile(flip, 2), [1, 1]), np.append(shift, np.zeros(5))
-    first, second = signs * (low - origin), signs * (high - origin)
-    return np.minimum(first, second), np.maximum(first, second)
+    return np.sort(signs * (boxes - origin), axis=1)
+
+
+def _requests(
+    comm: Communicator, tree: Tree, horizon: float, images: Images
+) -> Iterator[tuple[int, int, Array, Array]]:
+    """Who needs which image of this rank's points, and around which boxes."""
+    ranks, domains = occupied_rows(comm, np.stack([tree.low[:1], tree.high[:1]], axis=1))
+    own, asked = covering_boxes(tree, BOXES_PER_RANK), []
+    for image, (flip, shift) in enumerate(zip(images.flip, images.shift, strict=True)):
+        boxes = _seen_from(own, flip, shift) if image else own
+        touches = touching_boxes(boxes, domains, horizon) & ((ranks != comm.rank) | (image > 0))
+        box, domain = np.nonzero(touches)
+        asked.append((boxes[box], ranks[domain], np.full(len(box), image)))
+    return send_boxes(comm, *map(np.concatenate, zip(*asked, strict=True)))
 
 
 class GhostPlan:
@@ -54,17 +45,13 @@ class GhostPlan:
         self._outgoing = np.zeros(comm.size, np.int64)
         exports, kinds = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
         marked = np.zeros(self.owned, np.bool_)
-        receivers = {} if self._is_idle else boxes_by_rank(comm, tree)
-        for rank, boxes in receivers.items():
-            for image in range(rank == comm.rank, len(images.flip)):
-                low, high = (
-                    _seen_from(*boxes, images.flip[image], images.shift[image]) if image else boxes
-                )
-                mark_reachable(tree, low, high, horizon, marked)
-                exports.append(np.flatnonzero(marked))
-                kinds.append(np.full(len(exports[-1]), image))
-                self._outgoing[rank] += len(exports[-1])
-                marked[exports[-1]] = False
+        requests = () if self._is_idle else _requests(comm, tree, horizon, images)
+        for rank, image, low, high in requests:
+            mark_reachable(tree, low, high, horizon, marked)
+            exports.append(np.flatnonzero(marked))
+            kinds.append(np.full(len(exports[-1]), image))
+            self._outgoing[rank] += len(exports[-1])
+            marked[exports[-1]] = False
         self._exports = np.concatenate(exports)
         self._incoming = comm.incoming_counts(self._outgoing)
         self.count = int(self._incoming.sum())

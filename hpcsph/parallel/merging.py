@@ -64,6 +64,7 @@ def merge_overlapping(
         if pair_may_merge:
             pairs = pairs[pair_may_merge(spheres.copy().transform(contacts.ghosts.extend), pairs)]
         labels, rows = contacts.clusters(pairs), np.unique(pairs[:, 0])
+        del points, contacts, pairs  # Just after a hand-off, they outweigh the spheres.
         groups = Grouping(comm, labels[rows])
         mergers = merge_groups(groups, spheres.select(rows))
         stands = merger_may_stand(mergers) if merger_may_stand else np.ones(len(mergers), np.bool_)

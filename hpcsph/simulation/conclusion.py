@@ -21,11 +21,17 @@ from hpcsph.wording import format_length, format_time
 def conclude(
     comm: Communicator, threads: Threads, parameters: Parameters, runner: PhaseRunner
 ) -> dict[str, Any]:
-    """Writes the fragment list and the lineage. Returns what the summary gains."""
+    """Writes the fragment list and the lineage. Returns what the summary gains.
+
+    The particles are used up.
+    """
     p, phase, folder = runner.sets["active"], parameters.phases[-1], Path(parameters.run.output)
-    fields = {name: p[name] for name in p} | ({"damage": p["crack"] ** 3} if p.has("crack") else {})
-    matter = matter_of(comm, fields, snapshot_header(parameters, runner.progress, phase))
     lineage = runner.lineage or Lineage.of(comm, p)
+    if p.has("crack"):
+        p.swap("damage", p["crack"] ** 3)
+    header = snapshot_header(parameters, runner.progress, phase)
+    matter = matter_of(comm, {name: p[name] for name in p}, header)
+    p.drop_all_but(())
     outcome = analyze_matter(comm, threads, matter, lineage=lineage)
     fragment_list.write_fragment_list(
         comm, folder / fragment_list.FILE_NAME, as_columns(outcome.table)

@@ -30,11 +30,15 @@ def hand_off(
     lineage: Lineage,
     last_id: int = 0,
 ) -> tuple[Particles, float]:
-    """Spheres for all but the vapor, and the mass of that. New ids are above `last_id` too."""
+    """Spheres for all but the vapor, and the mass of that. New ids are above `last_id` too.
+
+    The particles are used up.
+    """
     settings, materials = phase.settings, material_table(phase.physics.materials.values())
     vapor, rules = is_vapor(materials, particles), make_rules(settings, True)
     lineage.note(particles["id"][vapor], np.full(vapor.sum(), VAPOR))
-    vaporized, p = comm.sum(particles["mass"][vapor].sum()), particles.select(~vapor)
+    vaporized = comm.sum(particles["mass"][vapor].sum())
+    last_id, p = max(last_id, comm.max(particles["id"].max(initial=0))), particles.keep(~vapor)
     rebalance(comm, p, p["position"], np.ones(len(p)))
     at_rest = settings.handoff_density == "material"
     spheres = as_spheres(p, rest_density(materials, p) if at_rest else p["density"])
@@ -42,10 +46,11 @@ def hand_off(
         p["crack"][~_has_strength(phase.physics.materials, p)] = 1.0
         spheres["aggregate"] = intact_pieces(comm, threads, p, np.cbrt(spheres.volume))
         stick_speed = rules.join_speed * rules.sticks
-        last_id = max(last_id, comm.max(particles["id"].max(initial=0)))
+        p.drop_all_but(())
         spheres = fill_clumps(
             comm, threads, spheres, lineage, settings.handoff_clump, stick_speed, last_id
         )
+    p.drop_all_but(())
     if settings.collisions != "none":
         spheres = merge_clumps(comm, threads, spheres, rules, lineage)
     return spheres, vaporized

@@ -13,8 +13,8 @@ from hpcsph.arrays import Array
 from hpcsph.compiled.threads import Threads
 from hpcsph.config.parameters import Parameters, Phase
 from hpcsph.errors import SimulationError
+from hpcsph.gravity.solver import SOLID, Gravity
 from hpcsph.gravity.surroundings import Surroundings
-from hpcsph.io.snapshot import snapshot_fields
 from hpcsph.materials.response import keep_pressure
 from hpcsph.materials.table import material_table
 from hpcsph.nbody.solver import NbodySolver
@@ -27,7 +27,7 @@ from hpcsph.simulation.guards import runaway
 from hpcsph.simulation.handoff import hand_off
 from hpcsph.simulation.interrupts import Interrupts, Request, Stopped
 from hpcsph.simulation.progress import PhaseTally, Progress, Stage
-from hpcsph.simulation.recorder import Recorder, derived_fields
+from hpcsph.simulation.recorder import Recorder, visible_part
 from hpcsph.simulation.reporter import Reporter, format_duration
 from hpcsph.sph.settling import SettlingSolver
 from hpcsph.sph.solver import SphSolver
@@ -40,9 +40,8 @@ _SAME_TIME = 1e-12
 
 
 def _visible_fields(phase: Phase, solver: Solver) -> dict[str, Array]:
-    p = solver.outside_view()
-    kept = [field.name for field in snapshot_fields(p.kind) if field.kept and p.has(field.name)]
-    return {name: p[name] for name in kept} | derived_fields(phase, p)
+    visible = visible_part(phase, solver.outside_view())
+    return {name: visible[name] for name in visible}
 
 
 class PhaseRunner:
@@ -68,16 +67,15 @@ class PhaseRunner:
 
     def run(self, solver_state: dict[str, Any] | None) -> None:
         """With a solver's state, goes on from within the stage that the progress names."""
-        progress = self.progress
-        for phase in self._parameters.phases[progress.phase :]:
+        for phase in self._parameters.phases[self.progress.phase :]:
             if solver_state is None:
                 self._begin_phase(phase)
-            stages = len(progress.settling_groups) if phase.settings.solver == "relax" else 1
-            solver = None  # If the only body came settled.
-            for number in range(progress.stage.number, stages):
-                solver = self._run_stage(phase, number, number + 1 == stages, solver_state)
+            is_relax = phase.settings.solver == "relax"
+            stages = len(self.progress.settling_groups) if is_relax else 1
+            for number in range(self.progress.stage.number, stages):
+                self._run_stage(phase, number, number + 1 == stages, solver_state)
                 solver_state = None
-            self._end_phase(phase, solver)
+            self._end_phase(phase)
 
     def _begin_phase(self, phase: Phase) -> None:
         progress, particles = self.progress, self.sets["active"]
@@ -113,7 +111,7 @@ class PhaseRunner:
         if phase.settings.solver == "relax":
             everyone = self.sets["active"]
             chosen = np.isin(everyone["body"], progress.settling_groups[number])
-            self.sets = {"waiting": everyone.select(~chosen), "active": everyone.keep(chosen)}
+            self.sets["waiting"] = everyone.split_off(~chosen)
         solver = self._make_solver(phase)
         solver.start(progress.time)
         progress.tally.settled_time += progress.stage.time
@@ -125,7 +123,7 @@ class PhaseRunner:
 
     def _run_stage(
         self, phase: Phase, number: int, ends_phase: bool, solver_state: dict[str, Any] | None
-    ) -> Solver:
+    ) -> None:
         if solver_state is None:
             solver = self._begin_stage(phase, number)
         else:
@@ -145,10 +143,13 @@ class PhaseRunner:
         if ends_phase:
             self._record_snapshot(phase, solver)
             self._checkpoint(solver)
-        self.sets = {"active": self._everyone(solver)}
+        parts = [part.view() for part in self._everyone(solver)]
+        for old in self.sets.values():
+            old.drop_all_but(())
+        self.sets.clear()
+        self.sets["active"] = concatenate(parts)
         self.progress.tally.energy_change += self.progress.stage.energy_change
         self.progress.tally.energy_scale += self.progress.stage.energy_scale
-        return solver
 
     def _fraction_done(self, phase: Phase) -> float:
         stage, duration, most = (
@@ -219,23 +220,24 @@ class PhaseRunner:
     def _failure(self, phase: Phase, solver: Solver, step: int, cause: str) -> SimulationError:
         text = f"Phase {phase.name}, step {step}: {cause}"
         try:
-            path = self._recorder.snapshot(phase, self._everyone(solver), FAILURE)
+            path = self._recorder.snapshot(phase, *self._everyone(solver), name=FAILURE)
         except SimulationError as error:
             return SimulationError(f"{text} {error}")
         return SimulationError(f"{text} The state is in {path}.")
 
-    def _everyone(self, solver: Solver) -> Particles:
-        view = solver.outside_view()
-        return concatenate([view, self.sets["waiting"]]) if "waiting" in self.sets else view
+    def _everyone(self, solver: Solver) -> list[Particles]:
+        solver.free_scratch()
+        return [solver.outside_view(), *(p for name, p in self.sets.items() if name == "waiting")]
 
     def _record_snapshot(self, phase: Phase, solver: Solver) -> None:
         if self.progress.tally.snapshot_step != self.progress.tally.steps:
-            self._recorder.snapshot(phase, self._everyone(solver))
+            self._recorder.snapshot(phase, *self._everyone(solver))
 
     def _record_history(self, phase: Phase, solver: Solver) -> None:
         stage = self.progress.stage
         if stage.history_step == stage.steps:
             return
+        solver.free_scratch()
         p, time = solver.particles, self.progress.time
         p = p if isinstance(solver, SettlingSolver) else solver.outside_view()
         outside = Surroundings(phase.physics.surroundings).potential(p["position"], time)
@@ -273,7 +275,7 @@ class PhaseRunner:
             "part_seconds": tally.part_seconds,
         }
 
-    def _end_phase(self, phase: Phase, solver: Solver | None) -> None:
+    def _end_phase(self, phase: Phase) -> None:
         progress, summary = self.progress, self.phase_summary(phase)
         summary["final_particles"] = self._comm.sum(len(self.sets["active"]))
         text = (
@@ -281,8 +283,10 @@ class PhaseRunner:
             f"{format_duration(summary['step_seconds'])}, "
             f"energy error {summary['energy_error']:+.2g}"
         )
-        if solver and phase.settings.solver != "relax" and solver.gravity.enabled:
-            mass = bound_mass(self._comm, solver.gravity, self.sets["active"])
+        kernel = SOLID if phase.settings.solver == "nbody" else phase.physics.sph.kernel
+        gravity = Gravity(self._comm, self._threads, phase.physics.gravity, kernel)
+        if phase.settings.solver != "relax" and gravity.enabled:
+            mass = bound_mass(self._comm, gravity, self.sets["active"])
             summary |= {"bound_mass": mass, "bound_mass_fraction": mass / progress.target_mass}
             text += f", bound mass {summary['bound_mass_fraction']:.3f} of the first body"
         self._reporter.say(text)

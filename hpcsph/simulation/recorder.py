@@ -7,16 +7,21 @@ from pathlib import Path
 from typing import Any
 
 from hpcsph.analysis.budgets import Budget
-from hpcsph.arrays import Array
 from hpcsph.config.parameters import Parameters, Phase
 from hpcsph.errors import InputError
 from hpcsph.io.checkpoint import write_checkpoint
-from hpcsph.io.snapshot import Snapshot, SnapshotHeader, read_snapshot, write_snapshot
+from hpcsph.io.snapshot import (
+    Snapshot,
+    SnapshotHeader,
+    read_snapshot,
+    snapshot_fields,
+    write_snapshot,
+)
 from hpcsph.io.xdmf import write_index
 from hpcsph.materials.response import response_of
 from hpcsph.materials.table import material_table
 from hpcsph.parallel.communicator import Communicator
-from hpcsph.particles import Particles
+from hpcsph.particles import Particles, concatenate
 from hpcsph.simulation import history
 from hpcsph.simulation.folder import HISTORY, snapshot_name
 from hpcsph.simulation.progress import Progress
@@ -37,11 +42,16 @@ def snapshot_header(parameters: Parameters, progress: Progress, phase: Phase) ->
     )
 
 
-def derived_fields(phase: Phase, particles: Particles) -> dict[str, Array]:
-    if particles.kind != "sph":
-        return {}
-    pressure, _, stress = response_of(particles, material_table(phase.physics.materials.values()))
-    return {"pressure": pressure, "damage": particles["crack"] ** 3, "deviatoric_stress": stress}
+def visible_part(phase: Phase, particles: Particles) -> Particles:
+    """The fields of a snapshot."""
+    visible = particles.view([field.name for field in snapshot_fields(particles.kind)])
+    if particles.kind == "sph":
+        materials = material_table(phase.physics.materials.values())
+        pressure, _, stress = response_of(particles, materials)
+        visible.swap("pressure", pressure)
+        visible.swap("damage", particles["crack"] ** 3)
+        visible.swap("deviatoric_stress", stress)
+    return visible
 
 
 class Recorder:
@@ -50,12 +60,13 @@ class Recorder:
         self._folder, self._text = Path(parameters.run.output), parameters.as_text()
         self._indexed: dict[Path, Snapshot] = {}
 
-    def snapshot(self, phase: Phase, particles: Particles, name: str | None = None) -> Path:
+    def snapshot(self, phase: Phase, *parts: Particles, name: str | None = None) -> Path:
         """The phase's next snapshot, or one of the given name that is not counted."""
         progress, index = self._progress, self._progress.snapshots.get(phase.name, 0)
         header = snapshot_header(self._parameters, progress, phase)
         path = self._folder / (name or snapshot_name(phase.name, index))
-        write_snapshot(self._comm, path, header, particles, derived_fields(phase, particles))
+        visible = [visible_part(phase, part) for part in parts]
+        write_snapshot(self._comm, path, header, concatenate(visible) if parts[1:] else visible[0])
         if not name:
             progress.snapshots[phase.name] = index + 1
             progress.tally.snapshot_step = progress.tally.steps

@@ -11,13 +11,14 @@ _FULL = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 
 
 def turn(p: Particles, angle: Array, center: Array | float = 0.0) -> None:
-    """Only the state turns. Derivatives must be evaluated anew."""
+    """Only the state turns, into new arrays. Derivatives must be evaluated anew."""
     if not angle.any():
         return
     matrix = rotation_matrix(angle)
-    p["position"] = (p["position"] - center) @ matrix.T + center
-    p["velocity"] = p["velocity"] @ matrix.T
-    p["stress"] = (matrix @ p["stress"][:, _FULL] @ matrix.T)[:, _UPPER[0], _UPPER[1]]
+    p.swap("position", (p["position"] - center) @ matrix.T + center)
+    p.swap("velocity", p["velocity"] @ matrix.T)
+    turned_units = (matrix @ np.eye(6)[:, _FULL] @ matrix.T)[:, _UPPER[0], _UPPER[1]]
+    p.swap("stress", p["stress"] @ turned_units)
 
 
 def enter_rotating_frame(p: Particles, spin: Array, time: float) -> None:
@@ -27,5 +28,5 @@ def enter_rotating_frame(p: Particles, spin: Array, time: float) -> None:
 
 
 def leave_rotating_frame(p: Particles, spin: Array, time: float) -> None:
-    p["velocity"] += np.cross(spin, p["position"])
+    p.swap("velocity", p["velocity"] + np.cross(spin, p["position"]))
     turn(p, time * spin)

@@ -4,15 +4,18 @@ All three follow from the particles' `anchor` and `weight` and from the horizon,
 gets back the very lists that it had.
 """
 
+from functools import cached_property
+
 import numpy as np
 
+from hpcsph.arrays import Array
 from hpcsph.compiled.lanes import VECTOR_BYTES
 from hpcsph.compiled.threads import Threads
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.parallel.ghosts import GhostPlan
 from hpcsph.parallel.migration import rebalance
-from hpcsph.particles import Particles
-from hpcsph.sph.rows import make_rows, real_type
+from hpcsph.particles import RATE_COLUMNS, Particles
+from hpcsph.sph.rows import Rows, make_rows, real_type
 from hpcsph.sph.walls import ImageRows, Walls
 from hpcsph.tree.kdtree import REACH, VELOCITY, build_tree, make_points
 from hpcsph.tree.neighbors import build_lists
@@ -55,8 +58,22 @@ class Neighborhood:
         self.lists = build_lists(tree, forest, horizon, threads)
         self.longest_list = int(np.diff(self.lists.offsets).max(initial=1))
         self.crossing_time: float = comm.min(self.lists.crossing_time)
-        self.rows = make_rows(len(particles) + ghosts.count, precision, with_extras)
-        self._with_extras, self._images = with_extras, ImageRows(ghosts, length_unit)
+        self._precision, self._with_extras = precision, with_extras
+        self._images = ImageRows(ghosts, length_unit)
+
+    @cached_property
+    def rows(self) -> Rows:
+        count = self._ghosts.owned + self._ghosts.count
+        return make_rows(count, self._precision, self._with_extras)
+
+    @cached_property
+    def new_rates(self) -> Array:
+        return np.empty((self._ghosts.owned, RATE_COLUMNS))
+
+    def free_rows(self) -> None:
+        """Both tables are written anew by each evaluation, and made anew on use."""
+        for name in ("rows", "new_rates"):
+            self.__dict__.pop(name, None)
 
     def refresh_ghosts(self) -> None:
         self._ghosts.refresh(self.rows.points)

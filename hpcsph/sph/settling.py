@@ -79,7 +79,7 @@ class SettlingSolver(SphSolver):
 
     def outside_view(self) -> Particles:
         """With the body moving again, and facing as it did: this time is not on the run's clock."""
-        view = super().outside_view().copy()
+        view = super().outside_view().view()
         turn(view, -self._elapsed * self._rigid[_SPIN], self._rigid[_CENTER])
-        view["velocity"] += self._rigid[_VELOCITY]
+        view.swap("velocity", view["velocity"] + self._rigid[_VELOCITY])
         return view

@@ -14,7 +14,7 @@ from hpcsph.gravity.solver import Gravity
 from hpcsph.gravity.surroundings import Surroundings
 from hpcsph.materials.fracture import draw_flaws
 from hpcsph.parallel.communicator import Communicator
-from hpcsph.particles import ACCELERATION, DENSITY_RATE, RATE_COLUMNS, Particles
+from hpcsph.particles import ACCELERATION, DENSITY_RATE, Particles
 from hpcsph.sph import frames, integrator
 from hpcsph.sph.evaluation import Evaluator
 from hpcsph.sph.neighborhood import Neighborhood, drop_anchors
@@ -69,7 +69,6 @@ class SphSolver:
         self.clock, self.stopwatch = SphClock(), self.evaluator.stopwatch
         self._limit = (np.inf, 0, 0)
         self._stale = False
-        self._new_rates = np.empty((0, RATE_COLUMNS))
 
     @property
     def timestep(self) -> float:
@@ -109,10 +108,15 @@ class SphSolver:
     def outside_view(self) -> Particles:
         if not (self.surroundings.rotates or self._walls.is_periodic):
             return self.particles
-        view = self.particles.copy()
+        view = self.particles.copy() if self._walls.exist else self.particles.view()
         self._walls.bring_back(view, 0.0)
         frames.leave_rotating_frame(view, self.surroundings.frame_spin, self.clock.time)
         return view
+
+    def free_scratch(self) -> None:
+        """Makes room for other work between two steps. The next one takes it back."""
+        if hasattr(self, "neighborhood"):  # Not after a rebuild that failed.
+            self.neighborhood.free_rows()
 
     def step(self, dt: float) -> None:
         if self._walls.exist:
@@ -140,7 +144,7 @@ class SphSolver:
         self._renew_stale_lists()
         if self._settings.density == "summation":
             self.evaluator.sum_density(self._neighborhood_for_new_h)
-        rates = self._new_rates
+        rates = self.neighborhood.new_rates
         self.evaluator.evaluate(self.neighborhood, rates)
         if self.surroundings.acts:
             with self.stopwatch("surroundings"):
@@ -153,9 +157,9 @@ class SphSolver:
         """Takes over the new rates, and chooses the next step."""
         p, near = self.particles, self.neighborhood
         with self.stopwatch("correct"):
-            arguments = (p.arrays(), self.materials, self.options, near.rows, self._new_rates, dt)
+            arguments = (p.arrays(), self.materials, self.options, near.rows, near.new_rates, dt)
             self._limit = min(self.threads.map(integrator.correct, len(p), *arguments))
-            self._new_rates = p.swap("rates", self._new_rates)
+            near.new_rates = p.swap("rates", near.new_rates)
         with self.stopwatch("waiting for ranks"):
             allowed = self.comm.min(-1.0 if self._limit[1] == BROKEN else self._limit[0])
         if allowed < 0:
@@ -164,6 +168,11 @@ class SphSolver:
         if sets_timestep:
             crossing = near.crossing_time / _STEPS_PER_CROSSING
             self.clock.timestep = min(allowed, crossing, _STEP_GROWTH * self.clock.timestep)
+
+    def renew_lists(self) -> None:
+        """Cuts the domains anew too."""
+        crossing = _LIST_LIFE_CROSSINGS * self.neighborhood.crossing_time
+        self._rebuild(min(_LIST_LIFE_STEPS * self.clock.timestep, crossing))
 
     def describe_limit(self) -> str:
         """Which particle and criterion set the step."""
@@ -188,8 +197,7 @@ class SphSolver:
     def _renew_stale_lists(self) -> None:
         with self.stopwatch("neighbor lists"):
             if self.comm.any(self._stale):
-                crossing = _LIST_LIFE_CROSSINGS * self.neighborhood.crossing_time
-                self._rebuild(min(_LIST_LIFE_STEPS * self.clock.timestep, crossing))
+                self.renew_lists()
 
     def _neighborhood_for_new_h(self) -> Neighborhood:
         arguments = (self.particles.arrays(), self.options, self.clock.list_age)
@@ -199,25 +207,25 @@ class SphSolver:
 
     def _rebuild(self, horizon: float) -> None:
         self._check_finite("density", "energy", "velocity", "position", "smoothing_length")
+        self.__dict__.pop("neighborhood", None)  # Frees the old lists first.
         drop_anchors(self.particles, self.options.reach)
         self.clock.list_age, self.clock.horizon, self._stale = 0.0, float(horizon), False
         self._make_neighborhood()
 
     def _make_neighborhood(self) -> None:
-        self.__dict__.pop("neighborhood", None)  # Frees the old lists first.
         layout = (self._run.precision, self.evaluator.has_options, self.options.length_unit)
         self.neighborhood = Neighborhood(
             self.comm, self.threads, self.particles, self.clock.horizon, self._walls, *layout
         )
-        self._new_rates = np.empty((len(self.particles), RATE_COLUMNS))
 
     def _refresh_gravity(self, dt: float) -> None:
         """Gravity at the middle of a longer step of its own (T 2.146, 2.147)."""
         p, clock, settings = self.particles, self.clock, self.gravity.settings
         self._check_finite("velocity", "position")
         clock.gravity_left = dt * max(1, int(clock.gravity_step / dt))
+        self.free_scratch()
         middle = p["position"] + 0.5 * clock.gravity_left * p["velocity"]
-        p["gravity"] = self.gravity.field(middle, p["mass"], p.size, p["id"])[0]
+        p["gravity"] = self.gravity.acceleration(middle, p["mass"], p.size, p["id"])
         pull = np.sqrt(np.einsum("ij,ij->i", p["gravity"], p["gravity"]))
         urgency = self.comm.max((pull / p.size).max(initial=1e-300))
         clock.gravity_step = min(settings.timestep_factor * urgency**-0.5, settings.max_timestep)

@@ -206,6 +206,23 @@ def touching_pairs(
 
 
 @kernel
+def _test_boxes(
+    low: Array, high: Array, other_low: Array, other_high: Array, horizon: float, touches: Array
+) -> None:
+    for a in range(len(low)):
+        for b in range(len(other_low)):
+            touches[a, b] = boxes_may_touch(low, high, a, other_low, other_high, b, horizon)
+
+
+def touching_boxes(boxes: Array, others: Array, horizon: float) -> Array:
+    """For each box and each other one, whether their points may touch before the horizon."""
+    touches = np.empty((len(boxes), len(others)), np.bool_)
+    (low, high), (other_low, other_high) = (t.swapaxes(0, 1).copy() for t in (boxes, others))
+    _test_boxes(low, high, other_low, other_high, horizon, touches)
+    return touches
+
+
+@kernel
 def mark_reachable(tree: Tree, low: Array, high: Array, horizon: float, marked: Array) -> None:
     """Marks the caller's rows of all points that may touch one of the boxes."""
     for box in range(len(low)):

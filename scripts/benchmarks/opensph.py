@@ -1,115 +1,133 @@
 """Times an OpenSPH command-line binary that the user has built, from its own log."""
 
 import re
+import shutil
 import subprocess
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+import hpcsph
 from hpcsph.arrays import Array
+from hpcsph.io.foreign.opensph import State
+
+Node = dict[str, Any]
 
 # The numbers by which OpenSPH's project files name its options.
 _PRESSURE_AND_STRESS, _SELF_GRAVITY = 3, 32
-_COURANT_AND_DIVERGENCE = 18
-_TEXT_FILE, _POSITION_VELOCITY_H_MASS = 1, 15
-
-
-def _run(binary: Path, folder: Path, nodes: dict[str, dict[str, Any]]) -> str:
-    """Evaluates the last node, and returns the log."""
-    lines = ['"nodes" [']
-    for name, entries in nodes.items():
-        lines.append(f'"{name}" [')
-        lines += [
-            f'"{k}" = ' + (f'"{v}"' if isinstance(v, str) else str(v)) for k, v in entries.items()
-        ]
-        lines.append("]")
-    (folder / "project.sph").write_text("\n".join([*lines, "]", ""]))
-    command = [str(binary.absolute()), "-p", "project.sph", "-n", list(nodes)[-1]]
-    return subprocess.run(
-        command, cwd=folder, check=True, capture_output=True, text=True, timeout=3600
-    ).stdout
-
-
-def _body(kilometers: float, particles: int) -> dict[str, Any]:
-    return {
-        "class_name": "create monolithic body",
-        "body.radius": kilometers / 2,
-        "particles.count": particles,
-    }
+_COURANT_AND_DIVERGENCE, _STATE_FILE, _MERGE = 18, 3, 1
+_STEPS = 12
+_INSTANT = 1e-6  # So short that nothing moves.
 
 
 def _logged(log: str, label: str) -> Array:
     return np.array(re.findall(rf"{label}:\s+(\d+)", log), np.float64)
 
 
-def hydro_step(binary: Path, folder: Path, particles: int) -> float:
-    """Seconds for each particle and step, as the impactor enters the target."""
-    nodes = {
-        "target": _body(100, particles),
-        "impactor": _body(24, round(particles * 0.24**3)),
-        "pair": {
-            "class_name": "collision setup",
-            "target": "target",
-            "impactor": "impactor",
-            "impactor.offset": 2,
-        },
-        "run": {
-            "class_name": "SPH run",
-            "particles": "pair",
-            "sph.solver.forces": _PRESSURE_AND_STRESS,
-            "timestep.criterion": _COURANT_AND_DIVERGENCE,
-            "run.end_time": 1.5 * (1e5 / particles) ** (1 / 3),
-        },
+def _per_particle(log: str, *labels: str) -> float:
+    """Microseconds for each particle and step, without the first step."""
+    milliseconds = sum(_logged(log, label)[1:].mean() for label in labels)
+    return float(1e3 * milliseconds / _logged(log, "particles")[0])
+
+
+def _impact(particles: int) -> dict[str, Node]:
+    bodies = {
+        name: {
+            "class_name": "create monolithic body",
+            "body.radius": kilometers / 2,
+            "particles.count": round(particles * (kilometers / 100) ** 3),
+        }
+        for name, kilometers in (("target", 100), ("impactor", 24))
     }
-    log = _run(binary, folder, nodes)
-    return float(_logged(log, "time spent")[1:].mean() / 1e3 / _logged(log, "particles")[-1])
+    pair = {"class_name": "collision setup", "impactor.offset": 2} | {name: name for name in bodies}
+    return bodies | {"start": pair}
 
 
-def _start_falling(
-    binary: Path, folder: Path, particles: int, forces: int, opening_angle: float
-) -> tuple[str, Array]:
-    """The log of a few steps from rest, and rows of x, y, z, ax, ay, az, h, m."""
-    step, steps = 1e-6, 4  # So short that nothing moves.
-    nodes = {
-        "target": _body(100, particles),
-        "run": {
-            "class_name": "SPH run",
-            "particles": "target",
-            "sph.solver.forces": forces,
-            "gravity.opening_angle": opening_angle,
-            "gravity.recomputation_period": 0,
-            "timestep.criterion": _COURANT_AND_DIVERGENCE,
-            "timestep.initial": step,
-            "timestep.max_step": step,
-            "run.end_time": (steps - 0.5) * step,
-        },
-        "save": {
-            "class_name": "save file",
-            "particles": "run",
-            "run.output.name": "ball.txt",
-            "run.output.type": _TEXT_FILE,
-            "run.output.quantitites": _POSITION_VELOCITY_H_MASS,  # Sic.
-        },
-    }
-    log = _run(binary, folder, nodes)
-    lines = (folder / "ball.txt").read_text().splitlines()
-    names = re.split(r"\s{2,}", [line for line in lines if line.startswith("#")][-1].strip("# "))
-    columns = dict(zip(names, np.loadtxt(lines).T, strict=True))
-    # Its first step starts from zero acceleration, and so counts half.
-    elapsed = (len(_logged(log, "time spent")) - 0.5) * step
-    rows = [columns[f"Position [{x}]"] for x in "xyz"]
-    rows += [columns[f"Velocity [{x}]"] / elapsed for x in "xyz"]
-    rows += [columns["Smoothing length"], columns["Particle mass"]]
-    return log, np.stack(rows, axis=1)
+def _file(path: Path) -> dict[str, Node]:
+    return {"start": {"class_name": "load file", "file": str(path.absolute())}}
 
 
-def gravity(
-    binary: Path, folder: Path, particles: int, opening_angle: float
-) -> tuple[float, Array]:
-    """Seconds for each particle, with the tree's build, and rows of x, y, z, ax, ay, az, h, m."""
-    forces = _PRESSURE_AND_STRESS | _SELF_GRAVITY
-    log, rows = _start_falling(binary, folder, particles, forces, opening_angle)
-    rows[:, 3:6] -= _start_falling(binary, folder, particles, _PRESSURE_AND_STRESS, 1)[1][:, 3:6]
-    milliseconds = _logged(log, "gravity evaluation") + _logged(log, "tree construction")
-    return float(milliseconds[1:].mean() / 1e3 / len(rows)), rows
+def _fixed_steps(count: int, step: float) -> Node:
+    limits = {"timestep.initial": step, "timestep.max_step": step}
+    return limits | {"run.end_time": (count - 0.5) * step}
+
+
+@dataclass
+class OpenSph:
+    binary: Path
+    folder: Path
+
+    def _run(self, start: dict[str, Node], settings: Node, saves: bool = False) -> str:
+        """Returns the log. The last state is saved as `last.ssf`."""
+        run: Node = {"class_name": "SPH run", "particles": "start"}
+        if "class_name" not in settings:
+            run["timestep.criterion"] = _COURANT_AND_DIVERGENCE
+        nodes, lines = start | {"run": run | settings}, ['"nodes" [']
+        if saves:
+            output = {"run.output.name": "last.ssf", "run.output.type": _STATE_FILE}
+            nodes["save"] = {"class_name": "save file", "particles": "run"} | output
+        for name, entries in nodes.items():
+            values = (f'"{v}"' if isinstance(v, str) else v for v in entries.values())
+            lines += [f'"{name}" [', *map('"{}" = {}'.format, entries, values), "]"]
+        (self.folder / "project.sph").write_text("\n".join([*lines, "]", ""]))
+        command = [str(self.binary.absolute()), "-p", "project.sph", "-n", list(nodes)[-1]]
+        return subprocess.run(
+            command, cwd=self.folder, check=True, capture_output=True, text=True, timeout=3600
+        ).stdout
+
+    def bodies(self, path: Path, particles: int) -> Path:
+        """Its own target and impactor, just before they touch."""
+        if not path.exists():
+            settings = {"sph.solver.forces": _PRESSURE_AND_STRESS} | _fixed_steps(1, _INSTANT)
+            self._run(_impact(particles), settings, saves=True)
+            shutil.move(self.folder / "last.ssf", path)
+        return path
+
+    def with_state(self, bodies: Path, fields: Mapping[str, Array]) -> Path:
+        """A copy of its file, with the given state of the same particles written into it."""
+        path = Path(shutil.copyfile(bodies, self.folder / "state.ssf"))
+        columns = {name: fields[name] for name in ("position", "velocity", "density", "energy")}
+        columns["damage"] = np.cbrt(fields["damage"])
+        columns["deviatoric_stress"] = fields["deviatoric_stress"][:, [0, 3, 1, 2, 4]]
+        blocks = State(path).blocks
+        for name, values in columns.items():
+            for block in blocks[name]:
+                rows = values[block.first_row :][: block.rows].reshape(block.rows, -1)
+                table = np.memmap(path, block.dtype, "r+", block.offset, (block.rows, block.width))
+                table[:, : rows.shape[1]] = rows
+                table.flush()
+        return path
+
+    def hydro_step(self, state: Path, seconds: float) -> float:
+        settings = {"sph.solver.forces": _PRESSURE_AND_STRESS, "run.end_time": seconds}
+        return _per_particle(self._run(_file(state), settings), "time spent")
+
+    def gravity(self, state: Path, opening_angle: float) -> tuple[float, Array]:
+        """With the tree's build. The acceleration is what gravity adds to a few instants."""
+        settings = {"gravity.opening_angle": opening_angle, "gravity.recomputation_period": 0}
+        settings |= _fixed_steps(4, _INSTANT)
+        velocities = []
+        for forces in (_PRESSURE_AND_STRESS, _PRESSURE_AND_STRESS | _SELF_GRAVITY):
+            log = self._run(_file(state), settings | {"sph.solver.forces": forces}, saves=True)
+            velocities.append(hpcsph.read(self.folder / "last.ssf")["velocity"])
+        # Its first step starts from zero acceleration, and so counts half.
+        elapsed = (len(_logged(log, "time spent")) - 0.5) * _INSTANT
+        acceleration = (velocities[1] - velocities[0]) / elapsed
+        return _per_particle(log, "gravity evaluation", "tree construction"), acceleration
+
+    def sphere_step(self, table: Path, step: float) -> float:
+        hpcsph.convert(table, self.folder / "spheres.bt")
+        settings = {"class_name": "N-body run", "gravity.opening_angle": 0.5}
+        settings |= {"collision.handler": _MERGE, "collision.overlap": _MERGE}
+        settings |= {"timestep.criterion": 0} | _fixed_steps(_STEPS, step)
+        return _per_particle(self._run(_file(self.folder / "spheres.bt"), settings), "time spent")
+
+    def whole_impact(self, particles: int) -> tuple[float, Path]:
+        """Seconds from its start to 200 s, with gravity every 5 s, and its last state."""
+        started = time.perf_counter()
+        self._run(_impact(particles), {"run.end_time": 200}, saves=True)
+        return time.perf_counter() - started, self.folder / "last.ssf"

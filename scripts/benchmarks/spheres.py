@@ -1,48 +1,92 @@
-"""How the N-body step grows with the number of spheres, around one huge remnant."""
+"""The N-body step, for debris around one huge remnant."""
 
+import importlib.util
 import math
+import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import hpcsph
+from benchmarks.suite import Suite
+from benchmarks.timing import microseconds
+from hpcsph.arrays import Array
 from hpcsph.bodies.packings import make_packing
 from hpcsph.constants import G
 
-_STEPS = 12
+_STEPS, _STEP = 12, 70.0  # The default step at this density.
 _RADIUS, _DENSITY = 50e3, 2700.0
 
 
-def write_debris(path: Path, count: int) -> None:
-    """As much mass as the remnant, from its surface out to four radii, at about escape speed."""
+def _debris(count: int, spread: float = 1.0) -> Array:
+    """Rows of position, velocity, mass and radius; the remnant is the first.
+
+    The debris has as much mass, reaches out to four radii times `spread`, and is falling back.
+    """
     rng, sites = np.random.default_rng(1), make_packing("hcp", count)
     position = sites.points(0, sites.count)
     spacing = 4 * _RADIUS / np.linalg.norm(position, axis=1).max()
     position = spacing * (position + rng.uniform(-0.1, 0.1, position.shape))
     radius = _RADIUS / count ** (1 / 3)
-    position = position[np.linalg.norm(position, axis=1) > _RADIUS + 3 * radius]
-    speed = _RADIUS * math.sqrt(8 / 3 * math.pi * G * _DENSITY)
+    position = position[spread * np.linalg.norm(position, axis=1) > _RADIUS + 3 * radius]
+    speed = _RADIUS * math.sqrt(8 / 3 * math.pi * G * _DENSITY / spread)
     velocity = speed * (rng.normal(0, 0.1, position.shape) - position / (8 * _RADIUS))
-    own = np.full((len(position), 2), (4 / 3 * math.pi * _DENSITY * radius**3, radius))
-    header = "x,y,z,vx,vy,vz,mass,radius"
-    np.savetxt(
-        path, np.hstack([position, velocity, own]), delimiter=",", header=header, comments=""
-    )
+    motion = np.vstack([np.zeros(6), np.hstack([spread * position, velocity])])
+    radii = np.append(_RADIUS, np.full(len(position), radius))
+    return np.column_stack([motion, 4 / 3 * math.pi * _DENSITY * radii**3, radii])
 
 
-def remnant_step(folder: Path, count: int, collisions: str) -> float:
-    """Seconds for each sphere and step. With `aggregate`, half of the spheres are the remnant."""
-    is_bonded = collisions == "aggregate"
-    write_debris(folder / "debris.csv", count // (1 + is_bonded))
-    remnant = {"particles": count // 2, "bonded": True} if is_bonded else {"particles": 1}
+def _our_step(folder: Path, rows: Array, bonded: int = 0) -> float:
+    """Spheres merge; or the remnant is so many bonded ones, and they stick or bounce."""
+    table, header = folder / "debris.csv", "x,y,z,vx,vy,vz,mass,radius"
+    np.savetxt(table, rows[bool(bonded) :], delimiter=",", header=header, comments="")
+    phase = {"solver": "nbody", "duration": _STEPS * _STEP, "max_timestep": _STEP}
     parameters: dict[str, dict[str, Any]] = {
         "run": {"threads": 1},
-        "body.remnant": {"diameter": 2 * _RADIUS} | remnant,
-        "body.debris": {"file": folder / "debris.csv"},
-        "phase.rain": {"solver": "nbody", "duration": 1e9, "max_steps": _STEPS},
+        "body.debris": {"file": table},
+        "phase.rain": phase | {"collisions": "aggregate" if bonded else "merge"},
     }
-    parameters["phase.rain"]["collisions"] = collisions
+    if bonded:
+        parameters["body.remnant"] = {"diameter": 2 * _RADIUS, "particles": bonded, "bonded": True}
     result = hpcsph.run(parameters, output=folder / "run", overwrite=True, quiet=True)
-    phase = result.summary["phases"][0]
-    return float(phase["step_seconds"] / phase["steps"] / phase["particles"])
+    return microseconds(result.summary["phases"][0])
+
+
+def _rebound_step(rows: Array) -> float:
+    """With monopoles at an opening angle of 0.7, and so a far larger error."""
+    import rebound
+
+    simulation = rebound.Simulation()
+    simulation.G, simulation.dt, simulation.integrator = G, _STEP, "leapfrog"
+    simulation.root_size, simulation.opening_angle2 = 4 * np.abs(rows[:, :3]).max(), 0.49
+    simulation.boundary, simulation.gravity = "open", "tree"
+    simulation.collision, simulation.collision_resolve = "tree", "merge"
+    for x, y, z, vx, vy, vz, mass, radius in rows.tolist():
+        simulation.add(m=mass, r=radius, x=x, y=y, z=z, vx=vx, vy=vy, vz=vz)
+    started = time.perf_counter()
+    simulation.steps(_STEPS)
+    return 1e6 * (time.perf_counter() - started) / _STEPS / len(rows)
+
+
+def nbody(suite: Suite) -> None:
+    """Perfect merging, in dense debris and in debris that is ten times as far out."""
+    for state, spread in ("early", 1), ("late", 10):
+        rows, title = _debris(suite.particles, spread), f"N-body step, {state}"
+        ours = _our_step(suite.folder, rows)
+        suite.table.add(f"{title} (µs)", ours)
+        if suite.opensph:
+            theirs = suite.opensph.sphere_step(suite.folder / "debris.csv", _STEP)
+            suite.table.add(f"{title}, beside OpenSPH (µs)", ours, theirs)
+        if importlib.util.find_spec("rebound"):
+            suite.table.add(f"{title}, beside REBOUND (µs)", ours, _rebound_step(rows))
+
+
+def nbody_growth(suite: Suite) -> None:
+    """From a tenth of the spheres to all. N log N gives 12.5 from 1e4 to 1e5."""
+    counts = suite.particles // 10, suite.particles
+    few, many = (_our_step(suite.folder, _debris(n)) for n in counts)
+    suite.table.add("growth of the N-body step, merging", 10 * many / few)
+    few, many = (_our_step(suite.folder, _debris(n // 2), n // 2) for n in counts)
+    suite.table.add("growth of the N-body step, half in one aggregate", 10 * many / few)
+    suite.table.add("N-body step, half in one aggregate (µs)", many)

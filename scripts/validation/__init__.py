@@ -1,6 +1,6 @@
 """What scripts/validate runs."""
 
-from validation import asteroids, gases, kills, piles, shapes, solids, waves
+from validation import asteroids, families, gases, hygiea, kills, piles, shapes, solids, waves
 
 PROBLEMS = {
     problem.__name__.replace("_", "-"): problem
@@ -8,8 +8,10 @@ PROBLEMS = {
         gases.sod, gases.sedov, gases.kelvin_helmholtz,
         waves.hugoniot, waves.piston, waves.elastic_waves,
         solids.rings, solids.rod, solids.cliff, solids.basalt_sphere,
-        asteroids.conserving, asteroids.frames, asteroids.settled, asteroids.family,
+        asteroids.conserving, asteroids.frames, asteroids.settled,
+        families.family, families.convergence, families.small_targets, families.spinning_targets,
+        hygiea.hygiea,
         piles.cooling, piles.cubes, piles.rubble_pile, piles.spin_up, piles.aggregate_family,
-        shapes.equal_mass, shapes.softening, kills.kills,
+        shapes.equal_mass, shapes.softening, shapes.elongated, shapes.shape_map, kills.kills,
     )
 }  # fmt: skip

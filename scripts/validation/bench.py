@@ -2,6 +2,7 @@
 
 import csv
 import math
+import shutil
 import subprocess
 import sys
 from collections.abc import Callable, Mapping
@@ -37,6 +38,11 @@ class Run:
         return dict(self.summary["analysis"]["largest_linked"])
 
     @property
+    def minutes(self) -> float:
+        """Of the steps, on the clock."""
+        return float(sum(phase["step_seconds"] for phase in self.phases.values()) / 60)
+
+    @property
     def last(self) -> Snapshot:
         return hpcsph.load(self.folder)
 
@@ -47,6 +53,16 @@ class Run:
         with (self.folder / "history.csv").open() as file:
             rows = [row for row in csv.DictReader(file) if row.pop("phase") == phase]
         return {name: np.array([row[name] for row in rows], float) for name in rows[0]}
+
+
+def _command(
+    ranks: int, action: list[str], file: Path, output: Path, changes: Mapping[str, Any]
+) -> None:
+    launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)]
+    command = [*(launcher if ranks > 1 else []), sys.executable, "-m", "hpcsph", *action]
+    command += [str(file), "--output", str(output)]
+    command += [f"--set={key}={value}" for key, value in changes.items()]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
 
 
 @dataclass
@@ -66,14 +82,23 @@ class Bench:
         file = example if isinstance(example, Path) else EXAMPLES / f"{example}.ini"
         if self.test_ranks:
             hpcsph.run(file, changes, output=output, quiet=True)
-            return Run(output)
-        launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(self.ranks)]
-        command = [*(launcher if self.ranks > 1 else []), sys.executable, "-m", "hpcsph", "run"]
-        command += [str(file), "--output", str(output)]
-        command += [f"--set={key}={value}" for key, value in (changes or {}).items()]
-        command.append("--resume" if self.resume else "--overwrite")
-        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        else:
+            action = ["run", "--resume" if self.resume else "--overwrite"]
+            _command(self.ranks, action, file, output, changes or {})
         return Run(output)
+
+    def sweep(
+        self, example: str, label: str, changes: Mapping[str, Any]
+    ) -> list[tuple[dict[str, str], Run]]:
+        """Each case's row of results.csv, and its run."""
+        file, output = EXAMPLES / f"{example}.ini", self.folder / label
+        if not self.resume:
+            shutil.rmtree(output, ignore_errors=True)
+        _command(self.ranks, ["sweep", "run", "--all"], file, output, changes)
+        _command(1, ["sweep", "collect"], file, output, changes)
+        with (output / "results.csv").open() as table:
+            rows = list(csv.DictReader(table))
+        return [(row, Run(output / f"case_{int(row['case']):04d}")) for row in rows]
 
     def once(self, job: Callable[[], None]) -> None:
         (self.test_ranks or Communicator()).on_root(job)

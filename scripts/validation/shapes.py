@@ -1,6 +1,7 @@
 """The shapes that slow impacts of equal bodies leave (Sugiura et al. 2018)."""
 
 import math
+import shutil
 
 import numpy as np
 
@@ -68,3 +69,46 @@ def softening(bench: Bench) -> None:
     masses.set(xlabel="time (h)", ylabel="largest mass / first body's")
     ratios.legend(title="softening")
     bench.save(figure)
+
+
+def elongated(bench: Bench) -> None:
+    """The 200 m/s, 15° impact at the paper's 1e5 particles leaves one very long body."""
+    changes = {"body.target.particles": 5e4, "phase.reaccumulate.duration": 1.5e4}
+    run = bench.run("equal-mass", "run", changes)
+    bench.expect(f"{_numbers(run)}; minutes", run.minutes)
+    bench.expect("b/a", run.largest["axis_ratios"][0], 0.1, 0.3)
+    bench.expect("M", run.largest["mass_fraction"], 1.5, 2)
+    history = shape_history(Subject(run.folder))
+    bench.expect("change of the ratios in the last 5000 s", np.ptp(history[-2:, 1:3], axis=0).max())
+    figure, axes = bench.figure(height=2.8, width=8)
+    options = PlotOptions(field="body", view="principal", width=480e3)
+    draw_surface(axes, Subject(run.folder), options)
+    axes.set(ylim=(-75, 75), title=_numbers(run))
+    bench.save(figure, 110)
+
+
+def _class_on_the_map(speed: float, angle: float) -> str:
+    """The regions of their Fig. 14, below the speeds that shatter."""
+    if speed <= 100:
+        return "spherical" if speed > 50 and angle < 25 else "bilobed"
+    if speed * math.sin(math.radians(angle)) < 30:
+        return "flat"
+    return "elongated" if angle < 30 else "hemispherical"
+
+
+def shape_map(bench: Bench) -> None:
+    """A coarse sweep over speed and angle draws the paper's map of classes."""
+    changes = {
+        "sweep.impact.speed": "100, 200, 300",
+        "sweep.impact.angle": "5, 15, 40",
+        "body.target.particles": 2650,
+    }
+    right = 0
+    for row, run in bench.sweep("sweep-2018", "sweep", changes):
+        speed, angle = float(row["impact.speed"]), float(row["impact.angle"])
+        wanted, found = _class_on_the_map(speed, angle), row["shape_class"]
+        title = f"{speed:g} m/s, {angle:g}°: {_numbers(run)}, {found} (paper: {wanted}); minutes"
+        bench.expect(title, run.minutes)
+        right += found == wanted
+    bench.expect("classes that are right", right, 7, 9)
+    shutil.copy(bench.folder / "sweep/maps/shape_class.png", bench.folder.with_suffix(".png"))

@@ -124,7 +124,7 @@ def test_a_cells_series_converges_as_the_fifth_power_of_the_distance(threads):
         place = distance * np.array([[0.6, 0, 0.8]])
         source = build_tree(make_points(place, 0.1, mass=1.0), np.arange(1), 8)
         fields = np.zeros((150, 4))
-        gravity._add(targets, make_sources(source, 3, 0.5), fields)
+        gravity._add(targets, make_sources(source, 3, 0.5), fields, True)
         exact = (place - ball) / np.linalg.norm(place - ball, axis=1)[:, None] ** 3
         misses.append(np.abs(fields[:, :3] - exact).max() * distance**2)
     assert misses[0] < 1e-3

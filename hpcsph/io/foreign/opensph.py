@@ -76,7 +76,7 @@ def particle_columns(raw: Columns) -> Columns:
 class _Binary(Source):
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._blocks: dict[str, list[_Block]] = {}
+        self.blocks: dict[str, list[_Block]] = {}
         self._unpacked: Columns = {}
         try:
             with path.open("rb") as file:
@@ -85,7 +85,7 @@ class _Binary(Source):
                 if file.tell() != cursor.size:
                     raise ValueError("it goes on after all that its header lists")
             if self.count < 1 or not {"position", "velocity", "mass"} <= {
-                *self._blocks,
+                *self.blocks,
                 *self._unpacked,
             }:
                 raise ValueError("it has no particles with position, velocity and mass")
@@ -113,7 +113,7 @@ class _Binary(Source):
 
     def read(self, begin: int, end: int) -> Columns:
         raw = {name: values[begin:end] for name, values in self._unpacked.items()}
-        for name, blocks in self._blocks.items():
+        for name, blocks in self.blocks.items():
             raw[name] = np.concatenate([self._rows(block, begin, end) for block in blocks])
         return checked(self.path, particle_columns(raw), begin)
 
@@ -149,7 +149,7 @@ class State(_Binary):
                 for name in (*names, None, None)[: order + 1]:
                     offset = cursor.skip(8 * width * (last - first))
                     if name:
-                        self._blocks.setdefault(name, []).append(
+                        self.blocks.setdefault(name, []).append(
                             _Block(first, last - first, offset, dtype, width)
                         )
             self._ends.append(done := last)
@@ -157,7 +157,7 @@ class State(_Binary):
         if done != self.count:
             raise ValueError("its materials do not hold all particles")
         # Each body has a material of its own there, which matters only if they differ.
-        if len(set(densities)) > 1 and "density" in self._blocks:
+        if len(set(densities)) > 1 and "density" in self.blocks:
             self.materials = [f"material-{k}" for k in range(len(densities))]
 
     @staticmethod
@@ -196,7 +196,7 @@ class Compact(_Binary):
                 self._unpacked |= {name: values} if name else {}
             else:
                 block = _Block(0, self.count, cursor.skip(4 * width * self.count), "<f4", width)
-                self._blocks |= {name: [block]} if name else {}
+                self.blocks |= {name: [block]} if name else {}
 
         column("position", 4)
         column("velocity", 4)

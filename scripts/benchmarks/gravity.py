@@ -1,0 +1,74 @@
+"""Gravity with its tree's build, at no larger an error than a peer's."""
+
+import importlib.util
+import time
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+
+import numpy as np
+
+from benchmarks.states import STATES
+from benchmarks.suite import Suite
+from hpcsph.arrays import Array
+from hpcsph.compiled.threads import Threads
+from hpcsph.config.settings import GravitySettings
+from hpcsph.constants import G
+from hpcsph.gravity.solver import Gravity
+from hpcsph.parallel.communicator import Communicator
+
+_OUR_ANGLES = np.round(np.arange(1.15, 0.1, -0.05), 2)
+
+
+def _timed(job: Callable[[], Array], repeats: int) -> tuple[float, Array]:
+    """Microseconds for each particle."""
+    started = time.perf_counter()
+    for _ in range(repeats):
+        acceleration = job()
+    return 1e6 * (time.perf_counter() - started) / repeats / len(acceleration), acceleration
+
+
+class _Problem:
+    """Particles, with a reference field that is a hundred times closer than any timed one."""
+
+    def __init__(self, fields: Mapping[str, Array]) -> None:
+        self.particles = fields["position"], fields["mass"], fields["smoothing_length"]
+        self._reference = self.field(0.15, 4)
+
+    def field(self, opening_angle: float, order: int) -> Array:
+        settings = GravitySettings(opening_angle=opening_angle, order=order)
+        gravity = Gravity(Communicator(), Threads(), settings)
+        return gravity.acceleration(*self.particles, np.arange(len(self.particles[0])))
+
+    def error(self, acceleration: Array) -> float:
+        squared = ((acceleration - self._reference) ** 2).sum() / (self._reference**2).sum()
+        return float(np.sqrt(squared))
+
+    def settings_for(self, error: float) -> tuple[float, int]:
+        """Quadrupoles are the faster way to a loose field, and octupoles to a close one."""
+        order = 2 if error > 1e-3 else 3
+        return next(a for a in _OUR_ANGLES if self.error(self.field(a, order)) <= error), order
+
+
+def _peers(suite: Suite, state: str, problem: _Problem) -> Iterator[tuple[str, float, Array]]:
+    for angle in (0.5, 0.8) if suite.opensph else ():
+        assert suite.opensph
+        yield f"OpenSPH at {angle}", *suite.opensph.gravity(suite.opensph_file(state), angle)
+    if importlib.util.find_spec("pytreegrav"):
+        from pytreegrav import Accel
+
+        position, mass, h = problem.particles
+        options = {"G": G, "theta": 0.7, "quadrupole": True, "method": "tree", "parallel": False}
+        Accel(position[:99], mass[:99], 2 * h[:99], **options)  # Compiles it.
+        yield "pytreegrav at 0.7", *_timed(partial(Accel, position, mass, 2 * h, **options), 1)
+
+
+def gravity(suite: Suite) -> None:
+    for state in STATES:
+        problem = _Problem(suite.states.fields(state))
+        ours, field = _timed(partial(problem.field, 0.5, 3), 3)
+        suite.table.add(f"gravity, {state}, default, error {problem.error(field):.1e} (µs)", ours)
+        for peer, theirs, their_field in _peers(suite, state, problem):
+            angle, order = problem.settings_for(wanted := problem.error(their_field))
+            ours, field = _timed(partial(problem.field, angle, order), 5)
+            title = f"gravity, {state}, order {order} at {angle}, error {problem.error(field):.1e}"
+            suite.table.add(f"{title}, beside {peer}, {wanted:.1e} (µs)", ours, theirs)

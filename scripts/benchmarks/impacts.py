@@ -1,0 +1,99 @@
+"""The hydro step, a whole impact, two cores, and ten times the particles."""
+
+from pathlib import Path
+
+import numpy as np
+
+import hpcsph
+from benchmarks.states import ONLY_IMPACT, STATES
+from benchmarks.suite import Suite
+from benchmarks.timing import Job, microseconds, on_cores
+
+_STEPS = {"phase.impact.max_steps": 300}
+_WHOLE_IMPACT_PARTICLES = 21000
+
+
+def hydro(suite: Suite) -> None:
+    """Without gravity, and with the rebuilds of the lists."""
+    for state in STATES:
+        theirs, file = np.nan, suite.states.parameters(state)
+        if suite.opensph:
+            seconds = 1.5 * (1e5 / suite.particles) ** (1 / 3)
+            theirs = suite.opensph.hydro_step(suite.opensph_file(state), seconds)
+        for precision in ("double", "mixed"):
+            changes = _STEPS | {"run.precision": precision, "gravity.method": "none"}
+            phase = Job(suite.folder / "run", changes, file=file).finish()
+            suite.table.add(f"hydro step, {state}, {precision} (µs)", microseconds(phase), theirs)
+            parts = phase["part_seconds"].items()
+            print("    " + ", ".join(f"{k} {v / phase['step_seconds']:.0%}" for k, v in parts))
+
+
+def whole_impact(suite: Suite) -> None:
+    """On 2 cores, from the command to the last file."""
+    changes = {"body.target.particles": _WHOLE_IMPACT_PARTICLES, "body.target.equilibrium": "none"}
+    with on_cores(2):
+        seconds, last = np.nan, None
+        if suite.opensph:
+            seconds, last = suite.opensph.whole_impact(_WHOLE_IMPACT_PARTICLES)
+        ours = Job(suite.folder / "run", ONLY_IMPACT | changes, ranks=2).finish()
+    suite.table.add("whole impact on 2 cores (s)", ours["seconds"], seconds)
+    bound = [
+        hpcsph.analyze(path).figures["largest_bound"]["mass_fraction"]
+        for path in (suite.folder / "run", last)
+        if path
+    ]
+    suite.table.add("  its bound mass", *bound)
+
+
+def two_cores(suite: Suite) -> None:
+    """With gravity. Two separate runs at once show how much the machine itself gives."""
+    for state in STATES:
+        file = suite.states.parameters(state)
+
+        def seconds(*layouts: tuple[int, int], file: Path = file) -> float:
+            jobs = [
+                Job(suite.folder / f"run{k}", _STEPS | {"run.threads": threads}, ranks, file)
+                for k, (ranks, threads) in enumerate(layouts)
+            ]
+            return max(float(job.finish()["step_seconds"]) for job in jobs)
+
+        with on_cores(2):
+            ranks, alone, threads = seconds((2, 1)), seconds((1, 1)), seconds((1, 2))
+            beside = seconds((1, 1), (1, 1))
+        suite.table.add(f"efficiency of 2 ranks, {state}", alone / ranks / 2)
+        suite.table.add(f"efficiency of 2 threads, {state}", alone / threads / 2)
+        suite.table.add(f"efficiency of 2 separate runs, {state}", alone / beside)
+
+
+def size(suite: Suite) -> None:
+    """A few steps of every phase, with the hand-off, the files and the last analysis."""
+    steps = {"settle": 3, "impact": 60, "expand": 1, "reaccumulate": 2}
+    changes = {f"phase.{name}.max_steps": count for name, count in steps.items()}
+    for precision in ("mixed", "double"):
+        few, many = (
+            Job(
+                suite.folder / "run",
+                changes | {"body.target.particles": count, "run.precision": precision},
+            ).finish()
+            for count in (suite.particles, 10 * suite.particles)
+        )
+        growth = microseconds(many) / microseconds(few)
+        suite.table.add(f"cost of a particle among ten times as many, early, {precision}", growth)
+        added = (many["peak_bytes"] - few["peak_bytes"]) / (many["particles"] - few["particles"])
+        suite.table.add(f"peak bytes for each added particle, {precision}", added)
+    costs = []
+    for factor in (1, 10):
+        result = hpcsph.run(
+            {
+                "run": {"threads": 1},
+                "body.all": {},
+                "sph": {"smoothing": "constant"},
+                "phase.late": {"solver": "sph", "duration": 200, "max_steps": 30},
+            },
+            bodies={"all": suite.states.refined("late", factor)},
+            output=suite.folder / "run",
+            overwrite=True,
+            quiet=True,
+        )
+        costs.append(microseconds(result.summary["phases"][0]))
+    suite.table.add("cost of a particle among ten times as many, late, mixed", costs[1] / costs[0])

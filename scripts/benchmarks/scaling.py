@@ -1,0 +1,103 @@
+"""Counts what many ranks would do with a late state, and models their efficiency from that."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from benchmarks.pretend import PretendRank, Traffic, on_pretend_ranks
+from benchmarks.suite import Suite
+from hpcsph.arrays import Array
+from hpcsph.compiled.lanes import DOUBLE_LANES
+from hpcsph.compiled.threads import Threads
+from hpcsph.config.resolve import resolve
+from hpcsph.config.settings import GravitySettings
+from hpcsph.gravity.essential import import_sources
+from hpcsph.gravity.multipoles import make_sources
+from hpcsph.materials.catalog import CATALOG
+from hpcsph.parallel.bisection import assign_domains
+from hpcsph.parallel.communicator import Communicator
+from hpcsph.particles import Particles
+from hpcsph.simulation.setup import document_of
+from hpcsph.sph.solver import SphSolver
+from hpcsph.tree.kdtree import build_tree, make_points
+
+_RANKS, _PARTICLES_PER_RANK = (64, 256, 1024), 5000
+# The modeled network: seconds for each message, with its Python, and for each byte of a rank.
+_LATENCY, _PER_BYTE = 5e-6, 1 / 1e9
+# Seconds on one core for a particle's hydro step, gravity and lists, and for a step's Python.
+_HYDRO, _GRAVITY, _LISTS, _OVERHEAD = 0.4e-6, 1.6e-6, 1.0e-6, 100e-6
+_STEPS_PER_GRAVITY, _STEPS_PER_LISTS = 50, 50
+
+
+def _count(comm: PretendRank, fields: dict[str, Array], rows: Array) -> dict[str, Any]:
+    sections: dict[str, dict[str, Any]] = {
+        "body.any": {"diameter": 1, "particles": 1},
+        "sph": {"smoothing": "constant"},
+        "gravity": {"method": "none"},
+        "phase.late": {"solver": "sph", "duration": 1},
+    }
+    parameters = resolve(document_of(sections, {}), CATALOG)
+    mine = {name: values[rows] for name, values in fields.items()}
+    mine |= {"crack": np.cbrt(mine.pop("damage")), "id": rows, "initial_density": mine["density"]}
+    p = Particles("sph", len(rows), initial_smoothing_length=mine["smoothing_length"], **mine)
+    solver = SphSolver(comm, Threads(), p, parameters.physics, parameters.run)
+    solver.start()
+    for _ in range(2):  # The first cut knows no costs yet.
+        comm.take_traffic()
+        solver.renew_lists()
+        lists = comm.take_traffic()
+        solver.step(1e-3 * solver.timestep)
+    counts = {"lists": lists, "step": comm.take_traffic(), "cost": p["cost"].sum(), "own": len(p)}
+    counts["ghosts"] = len(solver.neighborhood.rows.points) - len(p)
+    del solver
+    settings = GravitySettings()
+    tree = build_tree(make_points(p["position"], p.size, mass=p["mass"]), p["id"], DOUBLE_LANES)
+    own = make_sources(tree, settings.order, settings.opening_angle)
+    imported = import_sources(comm, tree, own, settings)
+    counts |= {"nodes": len(imported.nodes), "points": len(imported.points)}
+    return counts | {"gravity": comm.take_traffic()}
+
+
+def _seconds(traffic: Traffic, ranks: int) -> float:
+    rounds = traffic.messages + traffic.collectives * math.log2(ranks)
+    return rounds * _LATENCY + (traffic.message_bytes + traffic.collective_bytes) * _PER_BYTE
+
+
+def modeled_efficiency(counts: list[dict[str, Any]]) -> float:
+    """Each part of a step takes as long as on its slowest rank, and nothing overlaps."""
+    ranks, own = len(counts), np.mean([rank["own"] for rank in counts])
+    per_cost = _HYDRO * own / np.mean([rank["cost"] for rank in counts])
+
+    def slowest(part: str, work: Any) -> float:
+        return float(max(work(rank) + _seconds(rank[part], ranks) for rank in counts))
+
+    step = _OVERHEAD + slowest("step", lambda rank: per_cost * rank["cost"])
+    gravity = slowest("gravity", lambda rank: _GRAVITY * rank["own"])
+    lists = slowest("lists", lambda rank: _LISTS * (rank["own"] + rank["ghosts"]))
+    ideal = own * (_HYDRO + _GRAVITY / _STEPS_PER_GRAVITY + _LISTS / _STEPS_PER_LISTS)
+    return float(ideal / (step + gravity / _STEPS_PER_GRAVITY + lists / _STEPS_PER_LISTS))
+
+
+def count_ranks(fields: dict[str, Array], ranks: int) -> list[dict[str, Any]]:
+    ones = np.ones(len(fields["mass"]))
+    domain = assign_domains(Communicator(), fields["position"], ones, ranks)
+    shares = np.split(np.argsort(domain), np.cumsum(np.bincount(domain, minlength=ranks)))
+    return on_pretend_ranks(ranks, lambda comm: _count(comm, fields, shares[comm.rank]))
+
+
+def scaling(suite: Suite) -> None:
+    """The late state, refined to the same number of particles for each rank."""
+    for ranks in _RANKS:
+        fields = suite.states.refined("late", round(ranks * _PARTICLES_PER_RANK / suite.particles))
+        counts = count_ranks(fields, ranks)
+        columns = {name: [rank[name] for rank in counts] for name in ("own", "ghosts", "nodes")}
+        columns["points"] = [rank["points"] for rank in counts]
+        for part in ("step", "gravity", "lists"):
+            for name in vars(counts[0][part]):
+                columns[f"{part} {name}"] = [getattr(rank[part], name) for rank in counts]
+        for name, values in columns.items():
+            print(f"    {name}: mean {np.mean(values):.0f}, most {max(values)}")
+        cost = np.array([rank["cost"] for rank in counts])
+        suite.table.add(f"imbalance of {ranks} pretend ranks", cost.max() / cost.mean() - 1)
+        suite.table.add(f"modeled efficiency of {ranks} ranks", modeled_efficiency(counts))

@@ -1,0 +1,88 @@
+"""What all benchmarks share: the table of results, and runs on a chosen number of cores."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpcsph.cli.commands import EXAMPLES
+
+_CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+
+
+@dataclass
+class Table:
+    """For each row, our figure and a peer's in every turn."""
+
+    rows: dict[str, list[tuple[float, float]]] = field(default_factory=lambda: defaultdict(list))
+
+    def add(self, title: str, ours: float, theirs: float = np.nan) -> None:
+        self.rows[title].append((ours, theirs))
+        print(f"  {self._line(title, self.rows[title][-1:])}", flush=True)
+
+    @staticmethod
+    def _line(title: str, turns: list[tuple[float, float]]) -> str:
+        def spread(values: Any) -> str:
+            extremes = f" ({values.min():.3g} to {values.max():.3g})"
+            return f"{np.median(values):.3g}" + extremes * (len(values) > 1)
+
+        ours, theirs = np.array(turns).T
+        peer = f"; peer {spread(theirs)}; ratio {spread(theirs / ours)}"
+        return f"{title}: {spread(ours)}{peer if np.isfinite(theirs).all() else ''}"
+
+    def __str__(self) -> str:
+        return "\n".join(self._line(title, turns) for title, turns in self.rows.items())
+
+
+@contextmanager
+def on_cores(count: int) -> Iterator[None]:
+    """For child processes too, since OpenSPH takes every core that it may use."""
+    if not _CORES:
+        yield
+        return
+    before = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, _CORES[:count])
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, before)
+
+
+class Job:
+    """The family example with some changes, started as a user starts it."""
+
+    def __init__(
+        self, output: Path, changes: Mapping[str, Any], ranks: int = 1, file: Path | None = None
+    ) -> None:
+        launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)]
+        command = [*launcher * (ranks > 1), sys.executable, "-m", "hpcsph", "run", "--overwrite"]
+        command += [str(file or EXAMPLES / "family.ini"), "--output", str(output)]
+        command += [f"--set={key}={value}" for key, value in {"run.threads": 1, **changes}.items()]
+        self._output, self._started = output, time.perf_counter()
+        self._process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+
+    def finish(self) -> dict[str, Any]:
+        """Its impact phase's summary, with the whole run's `seconds` and `peak_bytes`."""
+        _, self._process.returncode, usage = os.wait4(self._process.pid, 0)
+        if self._process.returncode:
+            raise subprocess.CalledProcessError(self._process.returncode, self._process.args)
+        seconds = time.perf_counter() - self._started
+        phases = json.loads((self._output / "summary.json").read_text())["phases"]
+        impact: dict[str, Any] = next(phase for phase in phases if phase["name"] == "impact")
+        unit = 1 if sys.platform == "darwin" else 1024
+        return impact | {"seconds": seconds, "peak_bytes": unit * usage.ru_maxrss}
+
+
+def microseconds(phase: Mapping[str, Any], without: str = "") -> float:
+    """For each particle and step of a phase's summary."""
+    seconds = phase["step_seconds"] - phase["part_seconds"].get(without, 0.0)
+    return float(1e6 * seconds / phase["steps"] / phase["particles"])

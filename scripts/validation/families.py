@@ -1,0 +1,116 @@
+"""Fast impacts on asteroids, beside OpenSPH and the papers of Ševeček et al."""
+
+from typing import Any
+
+import numpy as np
+
+from hpcsph.analysis.scaling import relations_2017
+from validation.bench import Bench, Run
+
+_TO_200_SECONDS = {"phase.expand.duration": 0, "phase.reaccumulate.duration": 0}
+# Changes to the family example, and OpenSPH 0.4.1's bound mass and heat.
+_CASES: dict[str, tuple[dict[str, Any], float, float]] = {
+    "A": ({}, 0.45, 0.35),
+    "B": ({"body.impactor.diameter": 16e3, "impact.angle": 15}, 0.52, 0.71),
+    "C": ({"body.impactor.diameter": 30e3}, 0.27, 0.28),
+    "D": (
+        {"material.basalt.strength": "drucker-prager", "material.basalt.dry_friction": 0.8},
+        0.54,
+        0.41,
+    ),
+}
+_CRITICAL_PERIOD = 2.009 * 3600
+
+
+def _bound_and_heat(run: Run) -> tuple[float, float]:
+    rows = run.history("impact")
+    heat = rows["internal_energy"][-1] / rows["kinetic_energy"][0]
+    return run.phases["impact"]["bound_mass_fraction"], heat
+
+
+def family(bench: Bench) -> None:
+    """Four impacts on a 100 km target after 200 s, beside OpenSPH on the same problems."""
+    bound = {}
+    for name, (changes, their_bound, their_heat) in _CASES.items():
+        run = bench.run("family", name, _TO_200_SECONDS | changes)
+        (bound[name], heat), rows = _bound_and_heat(run), run.history("impact")
+        drift = abs(rows["total_energy"] - rows["total_energy"][0]).max()
+        bench.expect(f"{name}: bound mass", bound[name], their_bound - 0.08, their_bound + 0.08)
+        bench.expect("  heat", heat, their_heat - 0.05, their_heat + 0.05)
+        bench.expect("  largest energy error", drift / rows["kinetic_energy"][0], 0, 0.01)
+        bench.expect("  minutes", run.minutes)
+    double = bench.run("family", "double", _TO_200_SECONDS | {"run.precision": "double"})
+    bench.expect("A: mixed less double", bound["A"] - _bound_and_heat(double)[0], -0.01, 0.01)
+
+
+def convergence(bench: Bench) -> None:
+    """How the first of those impacts changes with resolution, seed and packing."""
+    settings = [(count, "hcp", 1) for count in (1e4, 3.2e4, 1e5)]
+    settings += [(1e4, "hcp", 2), (1e4, "hcp", 3), *((1e4, "glass", seed) for seed in (1, 2, 3))]
+    for count, packing, seed in settings:
+        changes = {"body.target.particles": count, "body.target.packing": packing, "run.seed": seed}
+        run = bench.run("family", f"{count:.0f}-{packing}-{seed}", _TO_200_SECONDS | changes)
+        bound, heat = _bound_and_heat(run)
+        title = f"{count:.0f}, {packing}, seed {seed} ({run.minutes:.1f} min): heat {heat:.4f}"
+        bench.expect(f"{title}, bound mass", bound)
+
+
+def small_targets(bench: Bench) -> None:
+    """Five impacts on a 10 km target, from cratering to super-catastrophic (2017)."""
+    one_series = {"sweep.impact.angle": 45, "sweep.impact.speed": 5e3}
+    cases = bench.sweep("sweep-2017", "sweep", one_series | {"body.target.particles": 3e4})
+    cases += bench.sweep("sweep-2017", "fine", one_series | {"sweep.body.impactor.diameter": 736})
+    figure, (masses, sizes, speeds) = bench.figure(3)
+    for number, (row, run) in enumerate(cases):
+        analysis, count = run.summary["analysis"], run.phases["fragment"]["particles"]
+        impact, remnant = analysis["impact"], float(row["remnant_fraction"])
+        ratio, fit = impact["q_effective_ratio"], impact["relations_2017"]["largest_remnant"]
+        label = f"{float(row['body.impactor.diameter']):.0f} m" + ", fine" * (count > 1e5)
+        print(f"  {label}: Q_eff/Q* {ratio:.3g}, {count} particles, {run.minutes:.1f} min")
+        # For the largest impactor the paper finds no remnant that stands out from the rest.
+        limit = 0.15 if ratio < 5 else np.inf
+        bench.expect(f"  remnant {remnant:.3f}, less {fit:.3f}", remnant - fit, -limit, limit)
+        bench.expect("  second largest over largest", float(row["second_fraction"]) / remnant)
+        peak = analysis["speeds"]["peak"] / impact["escape_speed"]
+        bench.expect("  commonest speed over escape speed", peak, *(0.5, 2) * (ratio < 0.3))
+        color, style = f"C{number if count < 1e5 else 2}", "-" if count < 1e5 else "--"
+        masses.semilogx(ratio, remnant, "o" if count < 1e5 else "x", color=color)
+        diameter, above = np.array(analysis["sizes"]["diameter"]), analysis["sizes"]["count"]
+        sizes.loglog(diameter / 1e3, above, style, color=color, label=label)
+        edges, counts = (np.array(analysis["speeds"][key]) for key in ("edges", "count"))
+        speeds.stairs(counts / counts.sum(), edges / impact["escape_speed"], color=color, ls=style)
+    ratios = np.geomspace(0.02, 20)
+    masses.plot(ratios, [relations_2017(x, 5e3)["largest_remnant"] for x in ratios], "k")
+    masses.set(xlabel="Q_eff / Q*", ylabel="largest remnant / target")
+    sizes.set(xlabel="D (km)", ylabel="N (> D)")
+    sizes.legend(title="impactor")
+    speeds.set(xscale="log", xlim=(0.1, 200), xlabel="speed / escape speed")
+    speeds.set_ylabel("part of the fragments")
+    bench.save(figure)
+
+
+def spinning_targets(bench: Bench) -> None:
+    """Oblique cratering of a spinning 10 km target: more ejecta, and a changed spin (2019)."""
+    changes = {
+        "sweep.impact.angle": "-60, 60",
+        "sweep.body.target.spin_period": "2.009, 4.1, 30 h, none",
+        "sweep.impact.energy_ratio": 0.1,
+        "body.target.particles": 1e4,
+        "phase.fragment.duration": 60,
+        "phase.reaccumulate.duration": "1 d",
+    }
+    ejection, spin = {}, {}
+    for row, run in bench.sweep("sweep-2019", "sweep", changes):
+        period = float(row["body.target.spin_period"].replace("none", "inf")) / _CRITICAL_PERIOD
+        key = float(row["impact.angle"]) > 0, round(period, 0)
+        ejection[key], spin[key] = float(row["ejection_ratio"]), float(row["spin_change"])
+        print(
+            f"  {row['impact.angle']}°, {period:.3g} critical periods: ejects "
+            f"{1 - float(row['remnant_fraction']):.4f}, {ejection[key]:.2f} times as much; spin "
+            f"{spin[key]:+.2e} rad/s; {run.minutes:.1f} min"
+        )
+    bench.expect("prograde at critical spin: ejection ratio", ejection[True, 1], 1.6)
+    slower = max(ratio for (_, period), ratio in ejection.items() if period > 1)
+    bench.expect("largest ratio beyond twice the critical period", slower, 0, 1.6)
+    bench.expect("prograde on a slow target: change of spin", spin[True, 15], 0)
+    bench.expect("retrograde on a fast target: change of spin", spin[False, 1], high=0)
