@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import struct
 import subprocess
 import time
 from collections.abc import Mapping
@@ -13,13 +14,14 @@ import numpy as np
 
 import hpcsph
 from hpcsph.arrays import Array
-from hpcsph.io.foreign.opensph import State
+from hpcsph.io.foreign.opensph import COMPACT_MARK, State
 
 Node = dict[str, Any]
 
 # The numbers by which OpenSPH's project files name its options.
 _PRESSURE_AND_STRESS, _SELF_GRAVITY = 3, 32
 _COURANT_AND_DIVERGENCE, _STATE_FILE, _MERGE = 18, 3, 1
+_VERSION, _MASS = 20210808, 1
 _STEPS = 12
 _INSTANT = 1e-6  # So short that nothing moves.
 
@@ -119,12 +121,17 @@ class OpenSph:
         acceleration = (velocities[1] - velocities[0]) / elapsed
         return _per_particle(log, "gravity evaluation", "tree construction"), acceleration
 
-    def sphere_step(self, table: Path, step: float) -> float:
-        hpcsph.convert(table, self.folder / "spheres.bt")
+    def sphere_step(self, rows: Array, step: float) -> float:
+        """`rows` hold position, velocity, mass and radius."""
+        path, zeros = self.folder / "spheres.sdf", np.zeros(len(rows))
+        header = struct.pack("<7sfiiiii226x", COMPACT_MARK, 0, len(rows), 0, _VERSION, 1, 0)
+        motion = np.stack([rows[:, [0, 1, 2, 7]], np.column_stack([rows[:, 3:6], zeros])])
+        one_quantity = struct.pack("<ii", 1, _MASS) + rows[:, 6].astype("<f4").tobytes()
+        path.write_bytes(header + motion.astype("<f4").tobytes() + one_quantity)
         settings = {"class_name": "N-body run", "gravity.opening_angle": 0.5}
         settings |= {"collision.handler": _MERGE, "collision.overlap": _MERGE}
         settings |= {"timestep.criterion": 0} | _fixed_steps(_STEPS, step)
-        return _per_particle(self._run(_file(self.folder / "spheres.bt"), settings), "time spent")
+        return _per_particle(self._run(_file(path), settings), "time spent")
 
     def whole_impact(self, particles: int) -> tuple[float, Path]:
         """Seconds from its start to 200 s, with gravity every 5 s, and its last state."""

@@ -22,9 +22,9 @@ from hpcsph.simulation.setup import document_of
 from hpcsph.sph.solver import SphSolver
 from hpcsph.tree.kdtree import build_tree, make_points
 
-_RANKS, _PARTICLES_PER_RANK = (64, 256, 1024), 5000
-# The modeled network: seconds for each message, with its Python, and for each byte of a rank.
-_LATENCY, _PER_BYTE = 5e-6, 1 / 1e9
+_LAYOUTS = (64, 50000), (64, 5000), (256, 5000), (1024, 5000)  # Ranks, and particles for each.
+# The modeled network: seconds for each message, and bytes a second each way for each rank.
+_LATENCY, _BANDWIDTH = 5e-6, 1e9
 # Seconds on one core for a particle's hydro step, gravity and lists, and for a step's Python.
 _HYDRO, _GRAVITY, _LISTS, _OVERHEAD = 0.4e-6, 1.6e-6, 1.0e-6, 100e-6
 _STEPS_PER_GRAVITY, _STEPS_PER_LISTS = 50, 50
@@ -61,7 +61,7 @@ def _count(comm: PretendRank, fields: dict[str, Array], rows: Array) -> dict[str
 
 def _seconds(traffic: Traffic, ranks: int) -> float:
     rounds = traffic.messages + traffic.collectives * math.log2(ranks)
-    return rounds * _LATENCY + (traffic.message_bytes + traffic.collective_bytes) * _PER_BYTE
+    return rounds * _LATENCY + (traffic.message_bytes / 2 + traffic.collective_bytes) / _BANDWIDTH
 
 
 def modeled_efficiency(counts: list[dict[str, Any]]) -> float:
@@ -88,8 +88,8 @@ def count_ranks(fields: dict[str, Array], ranks: int) -> list[dict[str, Any]]:
 
 def scaling(suite: Suite) -> None:
     """The late state, refined to the same number of particles for each rank."""
-    for ranks in _RANKS:
-        fields = suite.states.refined("late", round(ranks * _PARTICLES_PER_RANK / suite.particles))
+    for ranks, each in _LAYOUTS:
+        fields = suite.states.refined("late", round(ranks * each / suite.particles))
         counts = count_ranks(fields, ranks)
         columns = {name: [rank[name] for rank in counts] for name in ("own", "ghosts", "nodes")}
         columns["points"] = [rank["points"] for rank in counts]
@@ -99,5 +99,7 @@ def scaling(suite: Suite) -> None:
         for name, values in columns.items():
             print(f"    {name}: mean {np.mean(values):.0f}, most {max(values)}")
         cost = np.array([rank["cost"] for rank in counts])
-        suite.table.add(f"imbalance of {ranks} pretend ranks", cost.max() / cost.mean() - 1)
-        suite.table.add(f"modeled efficiency of {ranks} ranks", modeled_efficiency(counts))
+        suite.table.add(f"imbalance of {ranks} ranks of {each}", cost.max() / cost.mean() - 1)
+        suite.table.add(
+            f"modeled efficiency of {ranks} ranks of {each}", modeled_efficiency(counts)
+        )

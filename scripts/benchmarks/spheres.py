@@ -76,7 +76,7 @@ def nbody(suite: Suite) -> None:
         ours = _our_step(suite.folder, rows)
         suite.table.add(f"{title} (µs)", ours)
         if suite.opensph:
-            theirs = suite.opensph.sphere_step(suite.folder / "debris.csv", _STEP)
+            theirs = suite.opensph.sphere_step(rows, _STEP)
             suite.table.add(f"{title}, beside OpenSPH (µs)", ours, theirs)
         if importlib.util.find_spec("rebound"):
             suite.table.add(f"{title}, beside REBOUND (µs)", ours, _rebound_step(rows))

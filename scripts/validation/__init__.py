@@ -10,7 +10,7 @@ PROBLEMS = {
         solids.rings, solids.rod, solids.cliff, solids.basalt_sphere,
         asteroids.conserving, asteroids.frames, asteroids.settled,
         families.family, families.convergence, families.small_targets, families.spinning_targets,
-        hygiea.hygiea,
+        families.many_ranks, hygiea.hygiea,
         piles.cooling, piles.cubes, piles.rubble_pile, piles.spin_up, piles.aggregate_family,
         shapes.equal_mass, shapes.softening, shapes.elongated, shapes.shape_map, kills.kills,
     )

@@ -1,5 +1,6 @@
 """Fast impacts on asteroids, beside OpenSPH and the papers of Ševeček et al."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -114,3 +115,14 @@ def spinning_targets(bench: Bench) -> None:
     bench.expect("largest ratio beyond twice the critical period", slower, 0, 1.6)
     bench.expect("prograde on a slow target: change of spin", spin[True, 15], 0)
     bench.expect("retrograde on a fast target: change of spin", spin[False, 1], high=0)
+
+
+def many_ranks(bench: Bench) -> None:
+    """The quickstart impact ends on 16 ranks as on one."""
+    results = []
+    for ranks in (1, 16):
+        run = replace(bench, ranks=ranks).run("quickstart", str(ranks))
+        remnant = run.summary["largest_remnant"]["mass_fraction"]
+        results.append(np.array([*_bound_and_heat(run), remnant]))
+    for name, one, many in zip(("bound mass", "heat", "remnant"), *results, strict=True):
+        bench.expect(f"{name} {one:.5f}; on 16 ranks less that", many - one, -0.01, 0.01)

@@ -80,6 +80,14 @@ def test_ranks_with_threads():
     assert (summary("out")["ranks"], summary("out")["threads"]) == (2, 2)
 
 
+def test_the_scaling_job_prints_both_series():
+    script = CHECKOUT / "slurm/scaling.sbatch"
+    call("sbatch", "--wait", "--ntasks=2", "--output=table.txt", script, 1, 1000, 5)
+    rows = [line.split() for line in Path("table.txt").read_text().splitlines()[-4:]]
+    assert [row[0] + row[1] for row in rows] == ["strong1", "strong2", "weak1", "weak2"]
+    assert rows[0][2] == rows[1][2] == rows[3][2] != rows[2][2]
+
+
 @pytest.mark.parametrize("by", ["submit", "script"])
 def test_an_array_is_run_and_collected(by):
     write_ini(Path("a.ini"), GRID)

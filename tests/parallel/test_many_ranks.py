@@ -1,0 +1,78 @@
+"""More ranks than a test machine can start: threads that run the same code."""
+
+import numpy as np
+import pytest
+
+from benchmarks.pretend import on_pretend_ranks
+from hpcsph.compiled.threads import Threads
+from hpcsph.config.settings import GravitySettings
+from hpcsph.gravity.multipoles import OPEN_RADIUS, make_sources, sources_over
+from hpcsph.gravity.solver import Gravity
+from hpcsph.parallel.bisection import assign_domains
+from hpcsph.parallel.communicator import Communicator
+from hpcsph.parallel.contacts import Contacts
+from hpcsph.tree.kdtree import build_tree, make_points
+from support import lumpy_cloud
+
+
+def spread(position, ranks, job):
+    """Each rank's result and traffic."""
+    domain = assign_domains(Communicator(), position, np.ones(len(position)), ranks)
+    return on_pretend_ranks(
+        ranks, lambda comm: (job(comm, np.flatnonzero(domain == comm.rank)), comm.take_traffic())
+    )
+
+
+def rod(count):
+    return np.random.default_rng(1).uniform(0, 1, (count, 3)) * (count / 25, 5, 5)
+
+
+@pytest.mark.parametrize("order", [0, 2, 3, 4])
+def test_a_tree_over_roots_has_the_moments_of_all_their_points(order):
+    rng = np.random.default_rng(2)
+    points = make_points(lumpy_cloud(rng, 700), 0.1, mass=rng.uniform(1, 3, 700))
+
+    def root(rows):
+        return make_sources(build_tree(points[rows], rows, 8), order, 0.5).nodes[0]
+
+    domain = assign_domains(Communicator(), points[:, :3], np.ones(700), 7)
+    roots = np.array([root(np.flatnonzero(domain == k)) for k in range(7)])
+    joined, whole = sources_over(roots, order, 0.5)[0].nodes[0], root(np.arange(700))
+    radii = [OPEN_RADIUS, OPEN_RADIUS + 1]
+    np.testing.assert_allclose(np.delete(joined, radii), np.delete(whole, radii), rtol=1e-9)
+    assert (joined[radii] >= whole[radii]).all()
+
+
+@pytest.mark.parametrize("shape", ["rod", "ejecta"])
+def test_gravity_and_contacts_on_fifty_ranks_equal_plain_sums(shape):
+    position = rod(4000) if shape == "rod" else lumpy_cloud(np.random.default_rng(3), 4000)
+    mass, size, ids = np.ones(4000), np.full(4000, 0.5), np.arange(4000)
+
+    def job(comm, rows):
+        gravity = Gravity(comm, Threads(), GravitySettings())
+        contacts = Contacts(comm, Threads(), make_points(position[rows], 0.5), rows)
+        pull = gravity.acceleration(position[rows], mass[rows], size[rows], rows)
+        return rows, pull, contacts.ids[contacts.pairs]
+
+    parts = zip(*(result for result, _ in spread(position, 50, job)), strict=True)
+    rows, pull, pairs = map(np.concatenate, parts)
+    direct = Gravity(Communicator(), Threads(), GravitySettings(method="direct"))
+    exact = direct.field(position, mass, size, ids)[0][rows]
+    assert np.sqrt(((pull - exact) ** 2).sum() / (exact**2).sum()) < 5e-4
+    near = np.array([np.linalg.norm(position - point, axis=1) < 1 for point in position])
+    assert sorted(pairs.tolist()) == np.argwhere(near & ~np.eye(4000, dtype=bool)).tolist()
+
+
+def test_a_ranks_messages_do_not_grow_with_the_number_of_ranks():
+    most = []
+    for ranks in (16, 128):
+        position = rod(125 * ranks)
+
+        def job(comm, rows, position=position):
+            ones = np.ones(len(rows))
+            Gravity(comm, Threads(), GravitySettings()).field(position[rows], ones, ones, rows)
+            Contacts(comm, Threads(), make_points(position[rows], 1.0), rows)
+
+        traffic = [traffic for _, traffic in spread(position, ranks, job)]
+        most.append(np.max([(t.messages, t.message_bytes) for t in traffic], axis=0))
+    assert (most[1] < 1.3 * most[0]).all()
