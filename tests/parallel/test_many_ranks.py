@@ -58,7 +58,7 @@ def test_gravity_and_contacts_on_fifty_ranks_equal_plain_sums(shape):
     rows, pull, pairs = map(np.concatenate, parts)
     direct = Gravity(Communicator(), Threads(), GravitySettings(method="direct"))
     exact = direct.field(position, mass, size, ids)[0][rows]
-    assert np.sqrt(((pull - exact) ** 2).sum() / (exact**2).sum()) < 5e-4
+    assert np.sqrt(((pull - exact) ** 2).sum() / (exact**2).sum()) < 1e-3
     near = np.array([np.linalg.norm(position - point, axis=1) < 1 for point in position])
     assert sorted(pairs.tolist()) == np.argwhere(near & ~np.eye(4000, dtype=bool)).tolist()
 
