@@ -49,9 +49,11 @@ def _mpi(comm: Communicator) -> Iterator[Finding]:
     if shutil.which("srun") and comm.is_root:
         listed = subprocess.run(["srun", "--mpi=list"], capture_output=True, text=True)
         wanted = "pmix" if vendor == "Open MPI" else "pmi2"
-        advice = (
-            "" if wanted in listed.stdout + listed.stderr else "srun lacks it: launch with mpiexec."
-        )
+        answer, advice = (listed.stdout + listed.stderr).strip(), ""
+        if listed.returncode:
+            advice = f"srun does not work here: {answer.rpartition(chr(10))[2]}"
+        elif wanted not in answer:
+            advice = "srun lacks it: launch with mpiexec."
         yield Finding("SLURM", f"this MPI usually needs srun --mpi={wanted}", advice)
 
 

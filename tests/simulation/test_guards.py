@@ -131,3 +131,13 @@ def test_the_doctor_reports_and_advises(tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("NUMBA_NUM_THREADS", "1000")
     assert main(["doctor"]) == 0
     assert "more threads than cores" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("script", "advice"),
+    [("echo none", "srun lacks it"), ("echo no config; exit 1", "does not work here: no config")],
+)
+def test_the_doctor_tells_a_broken_srun_from_one_without_the_plugin(tmp_path, script, advice):
+    (tmp_path / "srun").write_text(f"#!/bin/sh\n{script}\n")
+    (tmp_path / "srun").chmod(0o755)
+    assert advice in cli("doctor", cwd=tmp_path, env={"PATH": str(tmp_path)}).stdout
