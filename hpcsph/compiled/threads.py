@@ -5,6 +5,7 @@ threads, and idle threads sleep instead of spinning on a core that another rank 
 """
 
 import os
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -13,7 +14,7 @@ from hpcsph.errors import InputError
 
 Result = TypeVar("Result")
 
-_CHUNKS_PER_THREAD = 4  # Evens out chunks of unequal cost.
+_SHORTEST_PER_SHARE = 16  # So many of the shortest ranges make one thread's share.
 _SMALLEST_CHUNK = 64
 
 
@@ -27,10 +28,18 @@ def default_thread_count() -> int:
     return 1
 
 
+def _edges(items: int, threads: int, smallest: int) -> list[int]:
+    """Long ranges come first and cost few calls; short ones let the threads finish together."""
+    shortest, edges = max(smallest, items // (_SHORTEST_PER_SHARE * threads)), [0]
+    while (left := items - edges[-1]) >= 2 * shortest:
+        edges.append(edges[-1] + max(shortest, left // (2 * threads)))
+    return [*edges, items]
+
+
 class Threads:
     def __init__(self, count: int = 1) -> None:
         self.count = count
-        self._pool = ThreadPoolExecutor(count, "hpcsph") if count > 1 else None
+        self._pool = ThreadPoolExecutor(count - 1, "hpcsph") if count > 1 else None
 
     def map(
         self,
@@ -40,8 +49,26 @@ class Threads:
         smallest: int = _SMALLEST_CHUNK,
     ) -> list[Result]:
         """Calls work(begin, end, *arguments) on ranges that cover the items; results in order."""
-        chunks = min(self.count * _CHUNKS_PER_THREAD, items // smallest)
-        if self._pool is None or chunks < 2:
+        if self._pool is None or items < 2 * smallest:
             return [work(0, items, *arguments)]
-        edges = [items * chunk // chunks for chunk in range(chunks + 1)]
-        return list(self._pool.map(lambda a, b: work(a, b, *arguments), edges, edges[1:]))
+        edges = _edges(items, self.count, smallest)
+        waiting = deque(range(len(edges) - 1))
+        results: list[Any] = [None] * len(waiting)
+
+        def take_ranges() -> None:
+            while True:
+                try:
+                    k = waiting.popleft()
+                except IndexError:
+                    return
+                results[k] = work(edges[k], edges[k + 1], *arguments)
+
+        # The caller works too, so nothing waits for a thread to wake.
+        others = [self._pool.submit(take_ranges) for _ in range(min(self.count, len(results)) - 1)]
+        try:
+            take_ranges()
+        finally:
+            for other in others:
+                if not other.cancel():
+                    other.result()
+        return results

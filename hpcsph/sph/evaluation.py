@@ -14,7 +14,6 @@ from hpcsph.materials.table import material_table
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.particles import Particles
 from hpcsph.sph.extras import adapt_viscosity, advance_vibration, write_extras
-from hpcsph.sph.groups import make_scratch
 from hpcsph.sph.neighborhood import Neighborhood
 from hpcsph.sph.options import make_options, make_terms
 from hpcsph.sph.pairs import sum_pairs
@@ -78,10 +77,8 @@ class Evaluator:
             p["vibration"] = 0.5 * (shaking / (p["density"] * np.maximum(sound, 1e-30))) ** 2
 
     def _over_groups(self, near: Neighborhood, work: Callable[[int, int, Any], None]) -> None:
-        def with_scratch(begin: int, end: int) -> None:
-            work(begin, end, make_scratch(near.rows, near.longest_list))
-
-        self._threads.map(with_scratch, len(near.lists.first) - 1)
+        groups = len(near.lists.first) - 1
+        self._threads.map(lambda begin, end: work(begin, end, near.scratch()), groups)
 
     def _sum_pairs(self, near: Neighborhood, rates: Array, only_heating: bool = False) -> None:
         shared = (near.lists, near.rows, self._particles.arrays(), self.materials, self.options)

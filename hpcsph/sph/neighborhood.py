@@ -4,6 +4,7 @@ All three follow from the particles' `anchor` and `weight` and from the horizon,
 gets back the very lists that it had.
 """
 
+import threading
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,7 @@ from hpcsph.parallel.communicator import Communicator
 from hpcsph.parallel.ghosts import GhostPlan
 from hpcsph.parallel.migration import rebalance
 from hpcsph.particles import RATE_COLUMNS, Particles
+from hpcsph.sph.groups import Scratch, make_scratch
 from hpcsph.sph.rows import Rows, make_rows, real_type
 from hpcsph.sph.walls import ImageRows, Walls
 from hpcsph.tree.kdtree import REACH, VELOCITY, build_tree, make_points
@@ -56,7 +58,7 @@ class Neighborhood:
             tree, ghosts.extend_points(tree.points), ghosts.extend(particles["id"])
         )
         self.lists = build_lists(tree, forest, horizon, threads)
-        self.longest_list = int(np.diff(self.lists.offsets).max(initial=1))
+        self._scratch: dict[int, Scratch] = {}
         self.crossing_time: float = comm.min(self.lists.crossing_time)
         self._precision, self._with_extras = precision, with_extras
         self._images = ImageRows(ghosts, length_unit)
@@ -69,6 +71,13 @@ class Neighborhood:
     @cached_property
     def new_rates(self) -> Array:
         return np.empty((self._ghosts.owned, RATE_COLUMNS))
+
+    def scratch(self) -> Scratch:
+        """The calling thread's own."""
+        if (thread := threading.get_ident()) not in self._scratch:
+            longest_list = int(np.diff(self.lists.offsets).max(initial=1))
+            self._scratch[thread] = make_scratch(self.rows, longest_list)
+        return self._scratch[thread]
 
     def free_rows(self) -> None:
         """Both tables are written anew by each evaluation, and made anew on use."""
