@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import hpcsph
-from benchmarks.states import ONLY_IMPACT, STATES
+from benchmarks.states import STATES, only_impact
 from benchmarks.suite import Suite
 from benchmarks.timing import Job, microseconds, on_cores
 
@@ -35,7 +35,7 @@ def whole_impact(suite: Suite) -> None:
         seconds, last = np.nan, None
         if suite.opensph:
             seconds, last = suite.opensph.whole_impact(_WHOLE_IMPACT_PARTICLES)
-        ours = Job(suite.folder / "run", ONLY_IMPACT | changes, ranks=2).finish()
+        ours = Job(suite.folder / "run", changes, 2, only_impact(suite.folder)).finish()
     suite.table.add("whole impact on 2 cores (s)", ours["seconds"], seconds)
     bound = [
         hpcsph.analyze(path).figures["largest_bound"]["mass_fraction"]

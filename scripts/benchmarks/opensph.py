@@ -42,6 +42,7 @@ def _impact(particles: int) -> dict[str, Node]:
             "class_name": "create monolithic body",
             "body.radius": kilometers / 2,
             "particles.count": round(particles * (kilometers / 100) ** 3),
+            "material.energy": 0.0,  # Its default has a pressure, which cracks the target.
         }
         for name, kilometers in (("target", 100), ("impactor", 24))
     }

@@ -1,6 +1,7 @@
 """The particles of the family impact as it begins, and after 200 s. All codes get the same ones."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,6 @@ from benchmarks.timing import Job
 from hpcsph.arrays import Array
 from hpcsph.cli.commands import EXAMPLES
 
-ONLY_IMPACT = {f"phase.{name}.duration": 0 for name in ("settle", "expand", "reaccumulate")}
 STATES = ("early", "late")
 _PARAMETERS = """
 [body.all]
@@ -24,6 +24,14 @@ smoothing = constant
 solver = sph
 duration = 200 s
 """
+
+
+def only_impact(folder: Path) -> Path:
+    """A copy of the family example without its other phases."""
+    path, text = folder / "impact.ini", (EXAMPLES / "family.ini").read_text("utf-8")
+    sections = re.split(r"(?m)^(?=\[)", text)
+    path.write_text("".join(s for s in sections if not re.match(r"\[phase\.(?!impact)", s)))
+    return path
 
 
 class States:
@@ -39,7 +47,7 @@ class States:
         run = self._folder / state
         if not (run / "summary.json").exists() and state == "early":
             changes = {"body.target.particles": self._particles, "phase.impact.duration": 0}
-            hpcsph.run(EXAMPLES / "family.ini", ONLY_IMPACT | changes, output=run, quiet=True)
+            hpcsph.run(only_impact(self._folder), changes, output=run, quiet=True)
         elif not (run / "summary.json").exists():
             Job(run, {}, file=self.parameters("early")).finish()
         return run
