@@ -3,6 +3,7 @@
 All but the spiral shells repeat a cell, whose lengths are in mean spacings.
 """
 
+import functools
 import math
 from typing import NamedTuple, Protocol
 
@@ -40,11 +41,13 @@ def _lattice_cell(kind: str, dimensions: int) -> _Cell:
     return _Cell(size, fractions * size)
 
 
-def _tile_cell(kind: str, size: Array, seed: int, sph: SphSettings) -> _Cell:
+@functools.lru_cache(maxsize=16)  # A glass takes seconds, and large bodies all have the same.
+def _tile_cell(kind: str, sides: tuple[float, ...], seed: int, kernel: str, eta: float) -> _Cell:
+    size = np.array(sides, float)
     count = max(round(size.prod()), 1)
     size = size * (count / size.prod()) ** (1 / len(size))
     if kind == "glass":
-        return _Cell(size, tiles.glass(size, count, seed, sph.kernel, sph.eta))
+        return _Cell(size, tiles.glass(size, count, seed, kernel, eta))
     return _Cell(size, tiles.blue_noise(size, count, seed))
 
 
@@ -106,7 +109,8 @@ def _fill_box(box: Box, kind: str, count: int, seed: int, sph: SphSettings) -> R
     if kind in ("hcp", "cubic"):
         cell = _lattice_cell(kind, box.dimensions)
     else:
-        cell = _tile_cell(kind, spacings / np.ceil(spacings / _TILE_SIDES[len(size)]), seed, sph)
+        sides = spacings / np.ceil(spacings / _TILE_SIDES[len(size)])
+        cell = _tile_cell(kind, tuple(sides), seed, sph.kernel, sph.eta)
     fitted = size / np.maximum(np.round(spacings / cell.size), 1)
     fractions = cell.points / cell.size
     fractions += 0.5 - (fractions.min(axis=0) + fractions.max(axis=0)) / 2
@@ -160,7 +164,9 @@ def make_packing(
     if kind in ("hcp", "cubic"):
         return _fill(shape, _lattice_cell(kind, shape.dimensions), count)
     side = min(_TILE_SIDES[shape.dimensions], 1.3 * count ** (1 / shape.dimensions) + 2)
-    return _fill(shape, _tile_cell(kind, np.full(shape.dimensions, side), seed, sph), count)
+    return _fill(
+        shape, _tile_cell(kind, (side,) * shape.dimensions, seed, sph.kernel, sph.eta), count
+    )
 
 
 def nearest_distance(packing: Packing) -> float:
