@@ -26,7 +26,7 @@ _LAYOUTS = (64, 50000), (64, 5000), (256, 5000), (1024, 5000)  # Ranks, and part
 # The modeled network: seconds for each message, and bytes a second each way for each rank.
 _LATENCY, _BANDWIDTH = 5e-6, 1e9
 # Seconds on one core for a particle's hydro step, gravity and lists, and for a step's Python.
-_HYDRO, _GRAVITY, _LISTS, _OVERHEAD = 0.4e-6, 1.6e-6, 1.0e-6, 100e-6
+_HYDRO, _GRAVITY, _LISTS, _OVERHEAD = 0.4e-6, 1.6e-6, 1.0e-6, 300e-6
 _STEPS_PER_GRAVITY, _STEPS_PER_LISTS = 50, 50
 
 

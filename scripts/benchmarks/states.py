@@ -9,7 +9,7 @@ import numpy as np
 
 import hpcsph
 from benchmarks.opensph import OpenSph
-from benchmarks.timing import Job
+from benchmarks.timing import Job, on_cores
 from hpcsph.arrays import Array
 from hpcsph.cli.commands import EXAMPLES
 
@@ -49,7 +49,9 @@ class States:
             changes = {"body.target.particles": self._particles, "phase.impact.duration": 0}
             hpcsph.run(only_impact(self._folder), changes, output=run, quiet=True)
         elif not (run / "summary.json").exists():
-            Job(run, {}, file=self.parameters("early")).finish()
+            early = self.parameters("early")
+            with on_cores(2):
+                Job(run, {}, 2, early).finish()
         return run
 
     def parameters(self, state: str) -> Path:
