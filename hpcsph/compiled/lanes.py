@@ -14,11 +14,14 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, codegen, config
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 VECTOR_BYTES = 64
 DOUBLE_LANES = VECTOR_BYTES // 8
+HAS_AVX512 = "+avx512f" in (
+    codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+)
 
 Lanes = Any  # How kernels annotate a value of LanesType.
 _INDEX = ir.IntType(32)
@@ -37,8 +40,8 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
 
 
-def _lanes_for(array: Any) -> LanesType:
-    return LanesType(array.dtype, VECTOR_BYTES * 8 // array.dtype.bitwidth)
+def _lanes_for(array: Any, size: int) -> LanesType:
+    return LanesType(array.dtype, size * 8 // array.dtype.bitwidth)
 
 
 def _common_lanes(*operands: Any) -> LanesType | None:
@@ -118,15 +121,31 @@ def _is_table(array: Any) -> bool:
     return isinstance(array, types.Array) and array.ndim == 2 and array.layout == "C"
 
 
-@intrinsic
-def load(_typing: Any, array: Any, row: Any) -> Any:
-    """The first 64 bytes of a row of a 2-D array."""
+def loader(size: int) -> Any:
+    @intrinsic
+    def load(_typing: Any, array: Any, row: Any) -> Any:
+        """The first `size` bytes of a row of a 2-D array."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = context.get_value_type(signature.return_type)
-        return builder.load(_row_pointer(context, builder, signature, values, vector), align=4)
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            vector = context.get_value_type(signature.return_type)
+            return builder.load(_row_pointer(context, builder, signature, values, vector), align=4)
 
-    return (_lanes_for(array)(array, row), generate) if _is_table(array) else None
+        return (_lanes_for(array, size)(array, row), generate) if _is_table(array) else None
+
+    return load
+
+
+def lane_counter(size: int) -> Any:
+    @intrinsic
+    def lane_count(_typing: Any, array: Any) -> Any:
+        """How many of the array's elements fill `size` bytes, as a constant."""
+        count = _lanes_for(array, size).count
+        return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
+
+    return lane_count
+
+
+load, lane_count = loader(VECTOR_BYTES), lane_counter(VECTOR_BYTES)
 
 
 @intrinsic
@@ -173,13 +192,6 @@ def any_lane(_typing: Any, mask: Any) -> Any:
     return types.boolean(mask), generate
 
 
-@intrinsic
-def lane_count(_typing: Any, array: Any) -> Any:
-    """How many of the array's elements a vector holds, as a constant."""
-    count = _lanes_for(array).count
-    return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
-
-
 def _call(builder: Any, name: str, *arguments: Any) -> Any:
     prototype = ir.FunctionType(arguments[0].type, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, prototype, name), arguments)
@@ -191,7 +203,7 @@ def inverse_sqrt(_typing: Any, lanes: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         x, bits = values[0], lanes.dtype.bitwidth
-        if "+avx512f" not in context.codegen().magic_tuple()[2]:
+        if not HAS_AVX512 or bits * lanes.count != 512:
             root = _call(builder, f"llvm.sqrt.v{lanes.count}f{bits}", x)
             return builder.fdiv(x.type(1.0), root)
         # A 14-bit estimate y and the series of y/√(1 − e) take a quarter of the divider's time.

@@ -1,4 +1,7 @@
-"""A group of particles across the lanes, with its neighbors ready to be visited."""
+"""A group of particles across the lanes, with its neighbors ready to be visited.
+
+A group shares one list. Where it is wider than a register, its parts take the lanes in turn.
+"""
 
 from typing import NamedTuple
 
@@ -6,12 +9,13 @@ import numpy as np
 
 from hpcsph.arrays import Array, Index
 from hpcsph.compiled.algebra import Vector, dot, subtract, vector_at
-from hpcsph.compiled.lanes import VECTOR_BYTES, Lanes, any_lane, lane_count, load, store
+from hpcsph.compiled.lanes import Lanes, any_lane, store
+from hpcsph.compiled.lanes import load as load_point
+from hpcsph.compiled.registers import REGISTER_BYTES, lane_count, load, vector_lanes
 from hpcsph.compiled.scratch import aligned_zeros
 from hpcsph.jit import helper
 from hpcsph.sph.rows import EXTRA_COLUMNS, STATE_COLUMNS, Rows, state_start
 from hpcsph.tree.kdtree import POINT_COLUMNS, POSITION, REACH, VELOCITY
-from hpcsph.tree.neighbors import vector_lanes
 
 # Where the state and the extra columns start in Scratch.own.
 OWN, OWN_EXTRA = POINT_COLUMNS, POINT_COLUMNS + STATE_COLUMNS
@@ -23,17 +27,17 @@ CURL, DIVERGENCE, DENSITY_SLOPE, VIBRATION_LAPLACIAN, _SUM_ROWS = 20, 23, 24, 27
 class Scratch(NamedTuple):
     origin: Array  # Position and velocity of the group's first particle.
     near: Array  # The listed points, relative to the origin.
-    in_range: Array  # Which of them some particle of the group reaches now.
+    in_range: Array  # Which of them some particle in the lanes reaches now.
     squared: Array  # For each of those, the lanes' squared distances.
     weight: Array  # And mⱼ (dW/dr)/r, so that mⱼ ∇W = weight × offset.
     profile: Array  # And the kernel's own profile; later, the weight between bonded particles.
-    own: Array  # The group's rows, transposed.
+    own: Array  # The rows of the particles in the lanes, transposed.
     sums: Array
 
 
 def make_scratch(rows: Rows, longest_list: int) -> Scratch:
     real = rows.state.dtype
-    lanes = VECTOR_BYTES // real.itemsize
+    lanes = REGISTER_BYTES // real.itemsize
     squared, weight, profile = aligned_zeros((3, longest_list + 1, lanes), real)
     return Scratch(
         origin=aligned_zeros((1, POINT_COLUMNS)),
@@ -48,10 +52,17 @@ def make_scratch(rows: Rows, longest_list: int) -> Scratch:
 
 
 @helper
-def load_group(rows: Rows, begin: int, end: int, s: Scratch) -> None:
+def load_neighbors(rows: Rows, first: int, entries: Array, s: Scratch) -> None:
     """Differences are taken in double precision, and only then rounded."""
     for column in range(REACH):
-        s.origin[0, column] = rows.points[begin, column]
+        s.origin[0, column] = rows.points[first, column]
+    origin = load_point(s.origin, 0)
+    for k in range(len(entries)):
+        store(s.near, k, load_point(rows.points, entries[k]) - origin)
+
+
+@helper
+def load_lanes(rows: Rows, begin: int, end: int, s: Scratch) -> None:
     at = state_start(rows)
     for lane in range(lane_count(s.own)):
         i = np.uint64(min(begin + lane, end - 1))
@@ -79,12 +90,10 @@ def support_with(s: Scratch, k: Index) -> Lanes:
 
 
 @helper
-def find_in_range(rows: Rows, entries: Array, s: Scratch) -> Index:
+def find_in_range(entries: Array, s: Scratch) -> Index:
     """Drops the list's skin, at a tenth of the cost of summing over it."""
-    origin, position, reach = load(s.origin, 0), vector_lanes(s.own, POSITION), load(s.own, REACH)
+    position, reach = vector_lanes(s.own, POSITION), load(s.own, REACH)
     count = np.uint64(0)
-    for k in range(len(entries)):
-        store(s.near, k, load(rows.points, entries[k]) - origin)
     for k in range(len(entries)):
         offset = subtract(position, vector_at(s.near, k, POSITION))
         squared, support = dot(offset, offset), reach + s.near[k, REACH]

@@ -33,18 +33,19 @@ from hpcsph.compiled.algebra import (
 from hpcsph.compiled.lanes import (
     any_lane,
     inverse_sqrt,
-    load,
     maximum,
     minimum,
     splat,
     store,
     where,
 )
+from hpcsph.compiled.registers import lane_count, load, vector_lanes
+from hpcsph.compiled.subnormals import flush_subnormals, restore_mode
 from hpcsph.jit import helper, kernel
 from hpcsph.materials.table import Materials
 from hpcsph.particles import SphArrays
 from hpcsph.sph import groups as g
-from hpcsph.sph.groups import OWN, Scratch, find_in_range, load_group, store_vector
+from hpcsph.sph.groups import OWN, Scratch, find_in_range, load_lanes, load_neighbors, store_vector
 from hpcsph.sph.options import Options
 from hpcsph.sph.rates import write_rates
 from hpcsph.sph.rows import (
@@ -57,7 +58,7 @@ from hpcsph.sph.rows import (
     state_start,
 )
 from hpcsph.tree.kdtree import MASS, POSITION, REACH, VELOCITY
-from hpcsph.tree.neighbors import NeighborLists, vector_lanes
+from hpcsph.tree.neighbors import NeighborLists
 
 _LARGEST_CORRECTION = 20.0  # Of the tensor's trace, which is 3 inside a body and about 6 on a face.
 
@@ -212,19 +213,24 @@ def sum_pairs(
     s: Scratch,
     rates: Array,
 ) -> None:
+    mode = flush_subnormals()
     for group in range(first_group, last_group):
-        begin, end = lists.first[group], lists.first[group + 1]
+        first, last = lists.first[group], lists.first[group + 1]
         entries = lists.entries[lists.offsets[group] : lists.offsets[group + 1]]
-        load_group(rows, begin, end, s)
-        count = find_in_range(rows, entries, s)
-        solid = any_lane(load(s.own, OWN + BOND) >= 0.0)
-        _weigh(count, s)
-        _sum_pressure(rows, entries, count, o, s)
-        if solid:
-            sum_shear(rows, entries, count, o, s, False, False)
-        cost = group_cost(len(entries), count, solid, end - begin)
-        for lane in range(end - begin):
-            i = np.uint64(begin + lane)
-            m = materials.records[p.material[i]]
-            write_rates(s.sums, lane, s.own[OWN + BOND, lane] >= 0.0, p, i, m, o, rates)
-            p.cost[i] = cost
+        load_neighbors(rows, first, entries, s)
+        for begin in range(first, last, lane_count(s.own)):
+            end = min(begin + lane_count(s.own), last)
+            load_lanes(rows, begin, end, s)
+            count = find_in_range(entries, s)
+            solid = any_lane(load(s.own, OWN + BOND) >= 0.0)
+            _weigh(count, s)
+            _sum_pressure(rows, entries, count, o, s)
+            if solid:
+                sum_shear(rows, entries, count, o, s, False, False)
+            cost = group_cost(len(entries), count, solid, end - begin)
+            for lane in range(end - begin):
+                i = np.uint64(begin + lane)
+                m = materials.records[p.material[i]]
+                write_rates(s.sums, lane, s.own[OWN + BOND, lane] >= 0.0, p, i, m, o, rates)
+                p.cost[i] = cost
+    restore_mode(mode)

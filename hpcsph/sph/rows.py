@@ -21,6 +21,7 @@ from hpcsph.compiled.algebra import (
 )
 from hpcsph.compiled.lanes import lane_count
 from hpcsph.compiled.scratch import aligned_zeros
+from hpcsph.compiled.subnormals import flush_subnormals, restore_mode
 from hpcsph.config.settings import MOST_BODIES
 from hpcsph.jit import helper, kernel
 from hpcsph.materials.fracture import crack_growth
@@ -84,6 +85,7 @@ def evaluate_materials(
     begin: int, end: int, p: SphArrays, materials: Materials, o: Options, rows: Rows, rates: Array
 ) -> None:
     at, per_speed, per_density = state_start(rows), 1.0 / o.speed_unit, 1.0 / o.density_unit
+    mode = flush_subnormals()
     for i in range(np.uint64(begin), np.uint64(end)):
         m, density = materials.records[p.material[i]], p.density[i]
         damage = p.crack[i] * p.crack[i] * p.crack[i]
@@ -114,3 +116,4 @@ def evaluate_materials(
         put_vector(rows.state, i, at + TRACTION, (x[0] + tension, x[1], x[2]))
         put_vector(rows.state, i, at + TRACTION + 3, (y[0], y[1] + tension, y[2]))
         put_vector(rows.state, i, at + TRACTION + 6, (z[0], z[1], z[2] + tension))
+    restore_mode(mode)

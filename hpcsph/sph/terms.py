@@ -14,7 +14,8 @@ from hpcsph.compiled.algebra import (
     symmetric_at,
     vector_at,
 )
-from hpcsph.compiled.lanes import inverse_sqrt, load, maximum, minimum, splat, store, where
+from hpcsph.compiled.lanes import inverse_sqrt, maximum, minimum, splat, store, where
+from hpcsph.compiled.registers import load, vector_lanes
 from hpcsph.jit import helper
 from hpcsph.smoothing import profile
 from hpcsph.sph import groups as g
@@ -24,7 +25,6 @@ from hpcsph.sph.options import Options, Terms
 from hpcsph.sph.pairs import add_parallel_outer, bounded_inverse
 from hpcsph.sph.rows import Rows, state_start
 from hpcsph.tree.kdtree import MASS
-from hpcsph.tree.neighbors import vector_lanes
 
 
 @helper

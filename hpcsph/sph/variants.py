@@ -14,14 +14,24 @@ from hpcsph.compiled.algebra import (
     second_invariant,
     symmetric_part,
 )
-from hpcsph.compiled.lanes import any_lane, lane_count, load
+from hpcsph.compiled.lanes import any_lane
+from hpcsph.compiled.registers import lane_count, load
+from hpcsph.compiled.subnormals import flush_subnormals, restore_mode
 from hpcsph.jit import helper, kernel
 from hpcsph.materials.strength import VISCOUS
 from hpcsph.materials.table import MaterialRecord, Materials
 from hpcsph.particles import ENERGY_RATE, SphArrays
 from hpcsph.sph import groups as g
 from hpcsph.sph import terms
-from hpcsph.sph.groups import OWN, OWN_EXTRA, Scratch, find_in_range, lane_vector, load_group
+from hpcsph.sph.groups import (
+    OWN,
+    OWN_EXTRA,
+    Scratch,
+    find_in_range,
+    lane_vector,
+    load_lanes,
+    load_neighbors,
+)
 from hpcsph.sph.options import Options, Terms
 from hpcsph.sph.pairs import group_cost, sum_shear
 from hpcsph.sph.rates import velocity_gradient, write_rates
@@ -71,33 +81,38 @@ def sum_pairs_with_options(
     rates: Array,
     only_heating: bool,
 ) -> None:
+    mode, heating_unit = flush_subnormals(), o.speed_unit**3 / o.length_unit
     for group in range(first_group, last_group):
-        begin, end = lists.first[group], lists.first[group + 1]
+        first, last = lists.first[group], lists.first[group + 1]
         entries = lists.entries[lists.offsets[group] : lists.offsets[group + 1]]
-        load_group(rows, begin, end, s)
-        for lane in range(lane_count(s.own)):
-            for column in range(EXTRA_COLUMNS):
-                s.own[OWN_EXTRA + column, lane] = rows.extra[min(begin + lane, end - 1), column]
-        count = find_in_range(rows, entries, s)
-        solid = any_lane(load(s.own, OWN + BOND) >= 0.0)
-        terms.weigh_any_kernel(count, o, t, s)
-        terms.sum_any_pressure(rows, entries, count, o, t, s)
-        if t.pressure_conduction or t.velocity_conduction:
-            terms.sum_conduction(rows, entries, count, t, s)
-        if len(p.vibration):
-            terms.sum_vibration_laplacian(rows, entries, count, s)
-        if solid and t.artificial_stress:
-            terms.sum_artificial_stress(rows, entries, count, t, s)
-        if solid:
-            sum_shear(rows, entries, count, o, s, t.product_force, t.volume_continuity)
-        if t.density_diffusion:
-            terms.sum_density_diffusion(rows, entries, count, o, t, s)
-        for lane in range(end - begin):
-            i = np.uint64(begin + lane)
-            if only_heating:
-                rates[i, ENERGY_RATE] = o.speed_unit**3 / o.length_unit * s.sums[g.HEATING, lane]
-                continue
-            m, is_solid = materials.records[p.material[i]], s.own[OWN + BOND, lane] >= 0.0
-            write_rates(s.sums, lane, is_solid, p, i, m, o, rates)
-            _keep_for_next_step(s, lane, is_solid, p, i, m, o)
-            p.cost[i] = group_cost(len(entries), count, solid, end - begin)
+        load_neighbors(rows, first, entries, s)
+        for begin in range(first, last, lane_count(s.own)):
+            end = min(begin + lane_count(s.own), last)
+            load_lanes(rows, begin, end, s)
+            for lane in range(lane_count(s.own)):
+                for column in range(EXTRA_COLUMNS):
+                    s.own[OWN_EXTRA + column, lane] = rows.extra[min(begin + lane, end - 1), column]
+            count = find_in_range(entries, s)
+            solid = any_lane(load(s.own, OWN + BOND) >= 0.0)
+            terms.weigh_any_kernel(count, o, t, s)
+            terms.sum_any_pressure(rows, entries, count, o, t, s)
+            if t.pressure_conduction or t.velocity_conduction:
+                terms.sum_conduction(rows, entries, count, t, s)
+            if len(p.vibration):
+                terms.sum_vibration_laplacian(rows, entries, count, s)
+            if solid and t.artificial_stress:
+                terms.sum_artificial_stress(rows, entries, count, t, s)
+            if solid:
+                sum_shear(rows, entries, count, o, s, t.product_force, t.volume_continuity)
+            if t.density_diffusion:
+                terms.sum_density_diffusion(rows, entries, count, o, t, s)
+            for lane in range(end - begin):
+                i = np.uint64(begin + lane)
+                if only_heating:
+                    rates[i, ENERGY_RATE] = heating_unit * s.sums[g.HEATING, lane]
+                    continue
+                m, is_solid = materials.records[p.material[i]], s.own[OWN + BOND, lane] >= 0.0
+                write_rates(s.sums, lane, is_solid, p, i, m, o, rates)
+                _keep_for_next_step(s, lane, is_solid, p, i, m, o)
+                p.cost[i] = group_cost(len(entries), count, solid, end - begin)
+    restore_mode(mode)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from hpcsph.compiled.lanes import inverse_sqrt, load, store
+from hpcsph.compiled.subnormals import IS_X86, flush_subnormals, restore_mode
 from hpcsph.gravity.walk import _add_fields
 from hpcsph.jit import kernel
 from hpcsph.sph.pairs import sum_pairs
@@ -35,6 +36,25 @@ def test_inverse_square_roots_are_good_to_round_off(dtype, lanes):
     assert np.abs(table / expected - 1).max() < 2 * np.finfo(dtype).eps
 
 
+@kernel
+def halve_flushing(values):
+    mode = flush_subnormals()
+    for k in range(len(values)):
+        values[k] *= np.float32(0.5)
+    restore_mode(mode)
+
+
+@pytest.mark.skipif(not IS_X86, reason="only x86 is slow on subnormal numbers")
+def test_subnormal_numbers_are_flushed_in_kernels_and_never_for_the_caller(tmp_path):
+    least = np.finfo(np.float32).tiny
+    values = np.array([least, 2 * least, 1], np.float32)
+    halve_flushing(values)
+    assert values.tolist() == [0, least, 0.5]
+    for options in ({}, {"sph.balsara": True}):
+        run(IMPACT, tmp_path / str(len(options)), overrides=options)
+        assert least / np.float32(2) > 0
+
+
 @pytest.mark.parametrize("hot", [sum_pairs, _add_fields])
 def test_the_hot_loops_are_vector_code_without_calls(hot, tmp_path):
     run(IMPACT, tmp_path)
@@ -42,7 +62,7 @@ def test_the_hot_loops_are_vector_code_without_calls(hot, tmp_path):
     fresh = numba.jit(hot.py_func, **hot.targetoptions)  # Cached code cannot be inspected.
     fresh.compile(signature)
     body = fresh.inspect_llvm(signature).split("\ndefine ")[1].split("\n}\n")[0]
-    assert len(re.findall(r"fmul[a-z ]* <(?:8 x double|16 x float)>", body)) > 80
+    assert len(re.findall(r"fmul[a-z ]* <(?:[48] x double|(?:8|16) x float)>", body)) > 80
     assert all(name.startswith("llvm.") for name in re.findall(r"call [^@\n]*@([\w.]+)", body))
 
 
