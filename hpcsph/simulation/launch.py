@@ -19,6 +19,7 @@ from hpcsph.io.checkpoint import LATEST
 from hpcsph.io.hdf5 import uses_mpio
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.particles import Particles
+from hpcsph.simulation.allocator import allocate_for
 from hpcsph.simulation.callbacks import Callback
 from hpcsph.simulation.conclusion import conclude, describe_outcome
 from hpcsph.simulation.estimates import derived_values
@@ -119,7 +120,8 @@ class _Run:
         comm, parameters, first = self.comm, self.parameters, None
         check_memory(comm, sum(body.particles or 0 for body in parameters.bodies.values()))
         setup = prepare(comm, parameters, self._document)
-        check_memory(comm, sum(body.count for body in setup.bodies))
+        check_memory(comm, count := sum(body.count for body in setup.bodies))
+        allocate_for(count // comm.size)
         lines = derived_values(setup)
 
         def settle(document: Document) -> str:
@@ -142,6 +144,7 @@ class _Run:
                     print(f"{folder.path} is finished. {describe_outcome(earlier)}")
                 return earlier
             sets, progress = saved.sets, saved.progress
+            allocate_for(len(sets["active"]))
             comm.on_root(folder.claim)
             if saved.warning:  # Or the next checkpoint would push the good one out.
                 comm.on_root((folder.path / LATEST).unlink)
