@@ -36,6 +36,7 @@ from hpcsph.timing import Stopwatch
 Solver = SphSolver | NbodySolver
 
 _COLLAPSED_STEP = 1e-9  # Of a stage's first step.
+_EXCESS_REMNANT = 0.05  # Of the first body, over the bound mass.
 _SAME_TIME = 1e-12
 
 
@@ -82,11 +83,7 @@ class PhaseRunner:
         if phase.settings.solver == "nbody":
             self.lineage = self.lineage or Lineage.of(self._comm, particles)
         if self.lineage and particles.kind == "sph":
-            particles, vapor = hand_off(self._comm, self._threads, particles, phase, self.lineage)
-            self.sets["active"] = particles
-            progress.vaporized_mass += vapor
-            if not self._comm.any(len(particles) > 0):
-                raise SimulationError("All matter has turned to vapor, so no spheres are left.")
+            particles = self.sets["active"] = self._hand_off(phase, particles, self.lineage)
         if particles.kind == "sph" and progress.phase:
             phases = self._parameters.phases[progress.phase - 1], phase
             keep_pressure(
@@ -97,6 +94,25 @@ class PhaseRunner:
         )
         progress.stage = Stage()
         self._recorder.snapshot(phase, particles)
+
+    def _hand_off(self, phase: Phase, particles: Particles, lineage: Lineage) -> Particles:
+        comm, target, bound = self._comm, self.progress.target_mass, math.inf
+        gravity = Gravity(comm, self._threads, phase.physics.gravity, phase.physics.sph.kernel)
+        if phase.settings.overlap_rule == "merge" and gravity.enabled:
+            before = self.progress.finished_phases[-1:] or [{}]
+            bound = before[0].get("bound_mass") or bound_mass(comm, gravity, particles)
+        spheres, vapor = hand_off(comm, self._threads, particles, phase, lineage)
+        self.progress.vaporized_mass += vapor
+        if not comm.any(len(spheres) > 0):
+            raise SimulationError("All matter has turned to vapor, so no spheres are left.")
+        largest = comm.max(spheres["mass"].max(initial=0))
+        if largest > bound + _EXCESS_REMNANT * target:
+            self._reporter.say(
+                f"Warning: merging the overlaps made one sphere of {largest / target:.3f} of the "
+                f"first body, but gravity binds only {bound / target:.3f}. Unless strength holds "
+                "it together, hand off later, or set collisions = merge-or-bounce."
+            )
+        return spheres
 
     def _make_solver(self, phase: Phase) -> Solver:
         shared, run = (self._comm, self._threads, self.sets["active"]), self._parameters.run

@@ -88,3 +88,22 @@ def test_the_hand_off_of_real_debris_conserves(folder, fall):
     for name in ("momentum", "angular_momentum"):
         before, after = history_vector(rows, name)[-2:]
         np.testing.assert_allclose(after, before, atol=1e-11 * np.abs(before).max())
+
+
+@pytest.mark.parametrize(
+    ("period", "collisions", "warns"),
+    [(600, "merge", True), (1e5, "merge", False), (600, "merge-or-bounce", False)],
+)
+def test_a_run_warns_if_merging_overlaps_joins_what_is_flying_apart(
+    comm, folder, period, collisions, warns
+):
+    parameters = {
+        "body.rubble": {"diameter": 1e4, "particles": 500, "damage": 1, "spin_period": period},
+        "phase.sph": {"solver": "sph", "duration": 0, "gravity.method": "none"},
+        "phase.spheres": {"solver": "nbody", "duration": 0, "collisions": collisions},
+    }
+    parameters["body.rubble"]["equilibrium"] = "none"
+    spheres = run(parameters, folder).summary["phases"][-1]["final_particles"]
+    comm.barrier()
+    assert ("merging the overlaps" in (folder / "log.txt").read_text()) == warns
+    assert (spheres == 1) == (collisions == "merge")
