@@ -1,141 +1,15 @@
-"""The table of particle fields, and the container that it drives.
-
-A field that is listed here is allocated, sorted, migrated, checkpointed and documented.
-"""
+"""The container of one rank's particles, which the table of fields drives."""
 
 import itertools
 from collections import namedtuple
 from collections.abc import Callable, Container, Iterator, Sequence
-from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from hpcsph.arrays import Array
 from hpcsph.errors import SimulationError
-
-# Exponents of mass, length and time.
-UNITS = {
-    "": (0, 0, 0),
-    "kg": (1, 0, 0),
-    "m": (0, 1, 0),
-    "m/s": (0, 1, -1),
-    "m/s^2": (0, 1, -2),
-    "rad/s": (0, 0, -1),
-    "kg/m^3": (1, -3, 0),
-    "J/kg": (0, 2, -2),
-    "Pa": (1, -1, -2),
-    "Pa m^6/kg^2": (-1, 5, -2),
-}
-
-# Columns of the SPH field `rates`.
-ACCELERATION, DENSITY_RATE, ENERGY_RATE, STRESS_RATE, CRACK_RATE, RATE_COLUMNS = 0, 3, 4, 5, 11, 12
-MOST_BONDS = 12
-
-
-@dataclass(frozen=True)
-class Field:
-    name: str
-    unit: str
-    description: str
-    dataset: str = ""  # Its name in snapshots, if it is in them.
-    shape: tuple[int, ...] = ()
-    dtype: type = np.float64
-    kept: bool = True  # False if it is derived only for output.
-    optional: bool = False  # Present only while a model needs it.
-
-
-_COMMON = (
-    Field("position", "m", "Position", "Coordinates", (3,)),
-    Field("velocity", "m/s", "Velocity", "Velocities", (3,)),
-    Field("mass", "kg", "Mass", "Masses"),
-    Field("id", "", "Identifier, the same on any number of ranks", "ParticleIDs", dtype=np.int64),
-    Field("body", "", "Body of origin, 0 for the first", "BodyIDs", dtype=np.int32),
-    Field("gravity", "m/s^2", "Gravitational acceleration", shape=(3,)),
-)
-
-SPH_FIELDS = (
-    *_COMMON,
-    Field("material", "", "Index into the run's materials", "MaterialIDs", dtype=np.int32),
-    Field("smoothing_length", "m", "Smoothing length h", "SmoothingLengths"),
-    Field("density", "kg/m^3", "Density", "Densities"),
-    Field("energy", "J/kg", "Specific internal energy", "InternalEnergies"),
-    Field("pressure", "Pa", "Pressure, with damage applied", "Pressures", kept=False),
-    Field("damage", "", "Damage D, from 0 to 1", "Damages", kept=False),
-    Field(
-        "deviatoric_stress",
-        "Pa",
-        "Deviatoric stress xx, xy, xz, yy, yz, zz, with yielding and damage applied",
-        "DeviatoricStresses",
-        (6,),
-        kept=False,
-    ),
-    Field("stress", "Pa", "Deviatoric stress before damage is applied", shape=(6,)),
-    Field("crack", "", "Cube root of the damage"),
-    Field("initial_smoothing_length", "m", "h at the initial density"),
-    Field("initial_density", "kg/m^3", "Density at which h has its initial value"),
-    Field("flaws", "", "Weakest flaw's strain, number of flaws, and their exponent", shape=(3,)),
-    Field("correction", "", "Correction tensor of the kernel gradient", shape=(6,)),
-    Field("spin", "rad/s", "Half the vorticity", shape=(3,)),
-    Field("rates", "", "Time derivatives at the last evaluation", shape=(RATE_COLUMNS,)),
-    Field("anchor", "", "The tree's point when the neighbor lists were made", shape=(8,)),
-    Field("weight", "", "Cost when the domains were cut", dtype=np.int32),
-    Field("cost", "", "Work that the last step spent on the particle", dtype=np.int32),
-    *(
-        replace(field, optional=True)
-        for field in (
-            Field("distension", "", "Solid over bulk density, with porosity", "Distensions"),
-            Field("piece", "", "Boulder within a rubble pile", "PieceIDs", dtype=np.int32),
-            Field(
-                "prestress",
-                "Pa m^6/kg^2",
-                "Pressure over density squared that is kept from before a softening",
-                "Prestresses",
-            ),
-            Field("viscosity_alpha", "", "Alpha of the adaptive viscosity", "ViscosityAlphas"),
-            Field("vibration", "J/kg", "Specific energy of acoustic fluidization", "Vibrations"),
-            Field("vibration_inflow", "", "Its gain by scattering"),
-            Field("strain_rate", "", "Shear rate at the last evaluation"),
-            Field("pressure_range", "Pa", "Initial and peak pressure", shape=(2,)),
-            Field("balsara", "", "Balsara's factor at the last evaluation"),
-            Field("density_slope", "", "Density gradient at the last evaluation", shape=(3,)),
-            Field("step_start", "", "State at the start of a Runge-Kutta step", shape=(15,)),
-            Field("step_slope", "", "Its mean derivative so far", shape=(15,)),
-        )
-    ),
-)
-
-SPHERE_FIELDS = (
-    *_COMMON,
-    Field("radius", "m", "Radius", "Radii"),
-    Field("spin", "rad/s", "Angular velocity", "Spins", (3,)),
-    Field("aggregate", "", "Aggregate, or -1 for a free sphere", "AggregateIDs", dtype=np.int64),
-    Field("members", "", "Number of original particles", "MemberCounts", dtype=np.int64),
-    Field("filling", "", "Its volume over that of the matter it stands for", "FillingFactors"),
-    Field("unrest", "m/s", "How fast collisions took it off its path in the last drift"),
-    Field(
-        "bonds",
-        "",
-        "Ids at the other end of its springs",
-        "",
-        (MOST_BONDS,),
-        np.int64,
-        optional=True,
-    ),
-    Field("bond_lengths", "m", "Their lengths at rest", shape=(MOST_BONDS,), optional=True),
-)
-
-LINEAGE_FIELDS = (
-    Field("id", "", "An original particle", dtype=np.int64),
-    Field("holder", "", "The particle or sphere that holds it now", dtype=np.int64),
-)
-
-FIELDS = {"sph": SPH_FIELDS, "spheres": SPHERE_FIELDS, "lineage": LINEAGE_FIELDS}
-
-
-def kept_fields(kind: str) -> list[Field]:
-    return [field for field in FIELDS[kind] if field.kept]
-
+from hpcsph.fields import COMMON_FIELDS, FIELDS, SPH_FIELDS, kept_fields
 
 # How kernels see the particles: a named tuple of the kept fields.
 SphArrays = Any
@@ -271,5 +145,5 @@ def concatenate(parts: Sequence[Particles]) -> Particles:
 def as_spheres(particles: Particles, density: Array) -> Particles:
     """A sphere of the same mass for each SPH particle."""
     radius = np.cbrt(0.75 * particles["mass"] / (np.pi * density))
-    shared = {field.name: particles[field.name] for field in _COMMON}
+    shared = {field.name: particles[field.name] for field in COMMON_FIELDS}
     return Particles("spheres", len(particles), radius=radius, members=1, **shared)

@@ -13,6 +13,7 @@ from hpcsph.compiled.threads import Threads
 from hpcsph.config.settings import GravitySettings
 from hpcsph.constants import G
 from hpcsph.gravity.solver import SOLID, Gravity
+from hpcsph.materials.fracture import INTACT_DAMAGE
 from hpcsph.parallel.bisection import weighted_quantiles
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.parallel.motion import group_motion
@@ -21,7 +22,6 @@ from hpcsph.particles import Particles
 
 _MASS_GRAINS = 2**40
 _HOSTS = 64  # How many of the heaviest groups may take in others.
-_INTACT = 0.5  # Damage.
 _GROUP = np.dtype(
     [("id", np.int64), ("mass", float), ("position", float, 3), ("velocity", float, 3)]
 )
@@ -87,7 +87,7 @@ def _main_body(
         Gravity(comm, threads, GravitySettings(order=2), SOLID),
     )
     if matter.is_sph:
-        intact = linked[linked["damage"] < _INTACT]
+        intact = linked[linked["damage"] < INTACT_DAMAGE]
         solid = look_up(comm, intact["label"], intact["label"], labels, solid)
     s, rows, groups = _without_spin(comm, matter.spheres, solid)
     found = bound_rows(comm, gravity, s)
@@ -111,7 +111,7 @@ def _dissolve_unbound(comm: Communicator, matter: Matter, labels: Array) -> Arra
     sums = groups.sum(s["mass"][:, None] * np.column_stack([speeds / 2, damage]))
     kinetic, broken = groups.to_local(sums).T / motion["mass"]
     radius = np.sqrt(2.5 * motion["inertia"][:, [0, 3, 5]].mean(axis=1) / motion["mass"])
-    parts = (broken > _INTACT) & (kinetic > 0.6 * G * motion["mass"] / radius)
+    parts = (broken > INTACT_DAMAGE) & (kinetic > 0.6 * G * motion["mass"] / radius)
     pieces = np.where(s["aggregate"] < 0, s["id"], s["aggregate"])
     return np.where(parts[groups.member_of], pieces, labels)
 

@@ -10,7 +10,7 @@ from hpcsph.parallel.communicator import Communicator
 
 _BINS_PER_DECADE = 50
 _BEND = 10.0  # k of Eq. 17.
-_FEWEST_PARTICLES, _FEWEST_FRAGMENTS = 4, 3  # The default ends of the fits.
+RESOLVED_PARTICLES, _FEWEST_FRAGMENTS = 4, 3  # The default ends of the fits.
 SPEED_CUT = 1e3  # Faster fragments are left-overs of the impactor (Sect. 3.2).
 _SPEED_BINS_PER_DECADE, _DIRECTION_BINS = 10, 72
 
@@ -71,7 +71,7 @@ def size_distribution(
     else:
         grains = np.log(table["diameter"] / np.cbrt(table["particles"].clip(1)))
         grain = math.exp(comm.sum(grains.sum()) / comm.sum(len(grains)))
-        floor = grain * _FEWEST_PARTICLES ** (1 / 3)
+        floor = grain * RESOLVED_PARTICLES ** (1 / 3)
         fitted = (diameter >= floor) & (above >= _FEWEST_FRAGMENTS)
     one, two = fit_slopes(diameter[fitted], above[fitted])
     return {

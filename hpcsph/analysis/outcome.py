@@ -17,6 +17,7 @@ from hpcsph.analysis.sphericity import sphericity
 from hpcsph.arrays import Array
 from hpcsph.compiled.threads import Threads
 from hpcsph.constants import G
+from hpcsph.materials.fracture import INTACT_DAMAGE
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.parallel.lineage import Lineage
 from hpcsph.parallel.merging import merge_overlapping
@@ -100,7 +101,10 @@ def analyze_matter(
         bound = fragment_table(comm, matter, held, shaped=False)
         largest_bound = describe_fragment(heaviest(comm, bound)[0], unit)
         largest_bound |= {"method": "bound", "sphericity": None}
-        if top["damage"] > 0.5 and abs(top["mass"] / largest_bound["mass"] - 1) > _SETTLED:
+        if (
+            top["damage"] > INTACT_DAMAGE
+            and abs(top["mass"] / largest_bound["mass"] - 1) > _SETTLED
+        ):
             remnant = largest_bound
         if options.method == "bound":
             table, labels = bound, held

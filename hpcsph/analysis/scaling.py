@@ -22,6 +22,10 @@ def intersected_part(target_radius: float, impactor_radius: float, angle: float)
     return area / (math.pi * r * r)
 
 
+def is_fitted_speed(speed: float) -> bool:
+    return 3e3 <= speed <= 7e3
+
+
 def relations_2017(ratio: float, speed: float) -> dict[str, float]:
     """Eq. 21 to 24 at Q_eff/Q*_D. They were fitted to 10 km targets at 3 to 7 km/s."""
     v, x = speed / 1e3, max(ratio, 1e-12)
@@ -56,6 +60,6 @@ def impact_figures(setup: Mapping[str, Any], remnant: Mapping[str, Any]) -> dict
         "spin_change": math.hypot(*remnant["spin"]) - abs(setup["target_spin"]),
         "momentum_transfer": gained / brought if brought else None,  # T 5.6
         "relations_2017": relations_2017(effective / threshold, speed)
-        if 3e3 <= speed <= 7e3
+        if is_fitted_speed(speed)
         else None,
     }

@@ -51,9 +51,7 @@ def matter_of(
         )
         damage = np.array(fields.get("damage", np.ones(count)))
         if materials and "material" in fields:
-            damage[
-                np.array([m.strength in ("none", "viscous") for m in materials])[fields["material"]]
-            ] = 1
+            damage[~np.array([m.has_strength for m in materials])[fields["material"]]] = 1
     if not (header and phase):
         first, mass = comm.sum([spheres["mass"][spheres["body"] == 0].sum(), spheres["mass"].sum()])
         return Matter(spheres, damage, time or 0.0, first or mass, mass)

@@ -6,7 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcsph.arrays import Array
-from hpcsph.compiled.algebra import apply, determinant, norm, rows_of, symmetric_at
+from hpcsph.compiled.algebra import (
+    COLUMN_OF,
+    ROW_OF,
+    apply,
+    determinant,
+    norm,
+    rows_of,
+    symmetric_at,
+)
 from hpcsph.compiled.threads import Threads
 from hpcsph.jit import kernel
 from hpcsph.parallel.communicator import Communicator
@@ -19,7 +27,6 @@ _ETA = 1.3
 _CELLS_PER_SPACING, _MOST_CELLS = 2.0, 200**3
 _LEAST_VARIANCE = 0.25  # k of T 2.176.
 _FEWEST_NEIGHBORS = 8
-_UPPER = np.triu_indices(3)
 
 
 class Surface(NamedTuple):
@@ -52,7 +59,7 @@ def _stretches(
     total = 1 + np.bincount(i, weight, count)
     mean = np.stack([np.bincount(i, weight * x, count) for x in offset.T], 1) / total[:, None]
     spread = np.empty((count, 3, 3))
-    for a, b in zip(*_UPPER, strict=True):
+    for a, b in zip(ROW_OF, COLUMN_OF, strict=True):
         product = np.bincount(i, weight * offset[:, a] * offset[:, b], count) / total
         spread[:, a, b] = spread[:, b, a] = product - mean[:, a] * mean[:, b]
     spread[np.bincount(i, minlength=count) < _FEWEST_NEIGHBORS] = np.eye(3)
@@ -83,7 +90,7 @@ def surface_of(
     if anisotropic:
         factors, axes = _stretches(comm, threads, position, h, ids)
     widths, low = factors * h[:, None] / cell, low - 3 * cell
-    tensors = ((axes / widths[:, None]) @ axes.swapaxes(1, 2))[:, *_UPPER].copy()
+    tensors = ((axes / widths[:, None]) @ axes.swapaxes(1, 2))[:, ROW_OF, COLUMN_OF].copy()
     grid = np.zeros(np.ceil(size / cell).astype(int) + 7)
     _spread((position - low) / cell, volume / cell**3, tensors, 2 * widths.max(axis=1), grid)
     grid = comm.sum(grid)

@@ -6,9 +6,10 @@ import numpy as np
 
 from hpcsph.arrays import Array
 from hpcsph.bodies import equilibrium
+from hpcsph.bodies.from_file import material_numbers
 from hpcsph.bodies.interior import Interior
 from hpcsph.bodies.packings import nearest_distance
-from hpcsph.bodies.plan import BodyPlan, material_numbers, starts_as_spheres
+from hpcsph.bodies.plan import BodyPlan, starts_as_spheres
 from hpcsph.config.parameters import Parameters
 from hpcsph.config.settings import BodySettings
 from hpcsph.constants import G

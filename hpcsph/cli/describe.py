@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
+from hpcsph.fields import FIELDS
 from hpcsph.io.particle_files import ParticleFile
-from hpcsph.particles import FIELDS
 
 
 def describe_file(path: Path) -> list[str]:

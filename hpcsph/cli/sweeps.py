@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 import shlex
 from argparse import ArgumentParser, Namespace
@@ -18,7 +17,8 @@ from hpcsph.errors import InputError
 if TYPE_CHECKING:
     from hpcsph.sweep.grid import Case, Sweep
 
-_UNFINISHED = ("waiting", "stopped", "paused", "failed")
+_BROKEN = ("stopped", "paused", "failed")
+_UNFINISHED = ("waiting", *_BROKEN)
 _MOST_LISTED = 10
 
 
@@ -52,7 +52,7 @@ def _chosen(sweep: Sweep, only_broken: bool, overwrite: bool = False) -> list[Ca
     cases = _checked_cases(sweep)
     if not overwrite and (changed := [str(c.index) for c in cases if c.state == "changed"]):
         print(f"Trying to go on with changed parameters in: {', '.join(changed)}")
-    states = (*_UNFINISHED[only_broken:], "changed")
+    states = (*(_BROKEN if only_broken else _UNFINISHED), "changed")
     return [case for case in cases if case.state in states]
 
 
@@ -151,38 +151,17 @@ def collect(arguments: Namespace) -> int:
 
 
 def match(arguments: Namespace) -> int:
-    from hpcsph.io.observed import read_family
-    from hpcsph.plotting.distributions import draw_cumulative, draw_observed, plain_ticks
-    from hpcsph.plotting.style import new_figure, save, styled
     from hpcsph.sweep.collection import as_cells
-    from hpcsph.sweep.matching import rank_cases, read_sizes
-    from hpcsph.sweep.results import write_rows
+    from hpcsph.sweep.matching import match_family
 
-    sweep, family = _sweep(arguments), Path(arguments.observed)
-    cases = {case.index: case for case in sweep.cases() if case.state == "finished"}
-    if not cases:
-        raise InputError(f"{sweep.folder}: no case is finished. See `hpcsph sweep status`.")
-    rows = rank_cases(list(cases.values()), *read_family(family), arguments.scale)
-    write_rows(sweep.folder / "match.csv", rows)
-    with styled():
-        axes = (figure := new_figure()).add_subplot(xscale="log", yscale="log")
-        draw_observed(axes, family, 1e3)
-        for row in rows[:3]:
-            sizes = read_sizes(cases[row["case"]].folder)[0] * row["scale"] / 1e3
-            draw_cumulative(axes, sizes, range(1, len(sizes) + 1), label=f"case {row['case']}")
-        axes.set(xlabel="diameter D (km)", ylabel="N(≥ D)")
-        plain_ticks(axes.xaxis)
-        axes.legend()
-    save(figure, sweep.folder / "match.png")
-    print(aligned(as_cells(rows[:_MOST_LISTED])), sweep.folder / "match.csv", sep="\n")
+    rows, table = match_family(_sweep(arguments), Path(arguments.observed), arguments.scale)
+    print(aligned(as_cells(rows[:_MOST_LISTED])), table, sep="\n")
     return 0
 
 
 def threshold(arguments: Namespace) -> int:
-    from hpcsph.io.atomic import write_bytes
     from hpcsph.parallel.communicator import world
-    from hpcsph.sweep.results import swept_values
-    from hpcsph.sweep.threshold import SearchStopped, find_threshold
+    from hpcsph.sweep.threshold import SearchStopped, find_threshold, write_threshold
 
     comm, index = world(), _index(arguments)
     sweep = comm.on_root(lambda: _sweep(arguments))
@@ -192,8 +171,7 @@ def threshold(arguments: Namespace) -> int:
         except SearchStopped:
             return STOPPED_EARLY
         if comm.is_root:
-            path = sweep.folder / f"threshold_{case.index:04d}" / "threshold.json"
-            write_bytes(path, json.dumps(swept_values(case) | found, indent=2).encode())
+            path = write_threshold(sweep, case, found)
             print(
                 f"Case {case.index}: Q*_D is {found['q_threshold']:.3g} J/kg, "
                 f"{found['q_ratio']:.3g} of the scaling law's; see {path}"

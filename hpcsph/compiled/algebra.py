@@ -6,12 +6,17 @@ A symmetric tensor is (xx, xy, xz, yy, yz, zz); a general matrix is three row ve
 import math
 from typing import Any
 
+import numpy as np
+
 from hpcsph.arrays import Array
 from hpcsph.jit import helper
 
 Vector = tuple[Any, Any, Any]
 Matrix = tuple[Vector, Vector, Vector]
 Symmetric = tuple[Any, Any, Any, Any, Any, Any]
+# For NumPy: the components of a symmetric tensor by row and column, and back.
+AS_MATRIX = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
+ROW_OF, COLUMN_OF = np.triu_indices(3)
 
 
 @helper

@@ -156,7 +156,7 @@ def _check_material(material: Material, section: Section, prefix: str = "") -> N
                 f"is missing, and {model} = {getattr(material, model)} needs it. "
                 f"Add it, or choose another {model}.",
             )
-    if material.eos == "ideal-gas" and material.strength not in ("none", "viscous"):
+    if material.eos == "ideal-gas" and material.has_strength:
         raise section.error(prefix + "strength", "does not fit an ideal gas. Use none or viscous.")
     for lower, upper in _ORDERED:
         unused = unmet_condition(material, lower) or unmet_condition(material, upper)

@@ -286,6 +286,10 @@ class Material:
     )
 
     @property
+    def has_strength(self) -> bool:
+        return self.strength not in ("none", "viscous")
+
+    @property
     def initial_distension(self) -> float:
         is_porous = self.porosity != "none" and self.eos != "ideal-gas"
         return self.distension if is_porous and self.distension else 1.0

@@ -10,9 +10,10 @@ import numpy as np
 
 from hpcsph.arrays import Array
 from hpcsph.errors import InputError
+from hpcsph.fields import kept_fields
 from hpcsph.io.hdf5 import check_format_version, reading, write_file
 from hpcsph.parallel.communicator import Communicator
-from hpcsph.particles import Particles, kept_fields
+from hpcsph.particles import Particles
 
 FORMAT_VERSION = 1
 LATEST, PREVIOUS = "checkpoint.hdf5", "checkpoint.previous.hdf5"

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hpcsph.config.settings import SphSettings
 from hpcsph.errors import InputError
 from hpcsph.io import tables
 from hpcsph.io.atomic import replacing_path
@@ -15,7 +16,6 @@ from hpcsph.io.particle_files import ParticleFile
 from hpcsph.materials.catalog import CATALOG
 
 _PKDGRAV_FIELDS = ("id", "mass", "radius", "position", "velocity", "spin")
-_ETA = 1.3
 _VTK_TENSOR = [0, 3, 5, 1, 4, 2]  # xx, yy, zz, xy, yz, xz
 
 
@@ -41,7 +41,7 @@ def _as_sph(file: ParticleFile) -> Iterator[Columns]:
         cold = {"energy": 0 * mass, "pressure": 0 * mass}
         yield (
             cold
-            | {"density": density, "smoothing_length": _ETA * np.cbrt(mass / density)}
+            | {"density": density, "smoothing_length": SphSettings.eta * np.cbrt(mass / density)}
             | columns
         )
 

@@ -1,23 +1,22 @@
 """One ordinary HDF5 file, written by all ranks at once and read by all at once.
 
 Rank 0 lays out contiguous datasets and notes where they start; every rank then writes its rows
-there: through the mpio driver if h5py has it, and else through MPI-IO.
+there.
 """
 
 import errno
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import h5py
-import numpy as np
 
 from hpcsph.arrays import Array
 from hpcsph.config.text import unreadable
 from hpcsph.errors import InputError, SimulationError
 from hpcsph.io.atomic import partial_path
-from hpcsph.parallel import communicator
+from hpcsph.io.collective import fill_datasets
 from hpcsph.parallel.communicator import Communicator
 
 Attributes = Mapping[str, Mapping[str, Any]]  # By the path of a group or dataset.
@@ -44,53 +43,6 @@ def _lay_out(
     return offsets
 
 
-def uses_mpio(comm: Communicator) -> bool:
-    return comm.size > 1 and bool(h5py.get_config().mpi)
-
-
-def _write_rows(dataset: Any, rows: Array, first: int) -> None:
-    """Collective. The high-level call would hang on a rank without rows."""
-    transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
-    transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
-    in_file, block = dataset.id.get_space(), rows if len(rows) else np.zeros(1, rows.dtype)
-    in_memory = h5py.h5s.create_simple(block.shape)
-    if len(rows):
-        in_file.select_hyperslab((first,) + (0,) * (rows.ndim - 1), rows.shape)
-    else:
-        in_file.select_none()
-        in_memory.select_none()
-    dataset.id.write(in_memory, in_file, np.ascontiguousarray(block), dxpl=transfer)
-
-
-def _fill_by_driver(
-    comm: Communicator, path: Path, columns: Mapping[str, Array], counts: Array
-) -> None:
-    failures: list[Exception] = []
-
-    def attempt(call: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
-        try:  # A rank whose write failed must still take part in the calls that follow.
-            return call(*arguments, **options)
-        except (OSError, RuntimeError) as error:
-            failures.append(error)
-
-    def raise_failure() -> None:
-        if failures:
-            raise SimulationError(str(failures[0]))
-
-    name = comm.file_name(path)
-    file = attempt(h5py.File, name, "r+", driver="mpio", comm=comm.mpi_communicator)
-    comm.together(raise_failure)
-    for (dataset, rows), by_rank in zip(columns.items(), counts.T, strict=True):
-        step = max(communicator.MESSAGE_BYTES // (rows.itemsize * int(np.prod(rows.shape[1:]))), 1)
-        for at in range(0, by_rank.max(), step):
-            attempt(
-                _write_rows, file[dataset], rows[at : at + step], by_rank[: comm.rank].sum() + at
-            )
-    attempt(file.flush)
-    attempt(file.close)
-    comm.together(raise_failure)
-
-
 def write_file(
     comm: Communicator,
     path: Path,
@@ -100,7 +52,7 @@ def write_file(
 ) -> None:
     """Each dataset gets the ranks' rows in rank order. The file appears only when it is whole."""
     counts = comm.gather([len(rows) for rows in columns.values()])
-    before, partial = counts[: comm.rank].sum(axis=0), partial_path(path)
+    partial = partial_path(path)
 
     def publish() -> None:
         if keep_old_as and path.exists():
@@ -109,14 +61,7 @@ def write_file(
 
     try:
         offsets = comm.on_root(lambda: _lay_out(partial, columns, counts.sum(axis=0), attributes))
-        blocks = []
-        for rows, offset, skipped in zip(columns.values(), offsets, before, strict=True):
-            row_bytes = rows.itemsize * int(np.prod(rows.shape[1:]))
-            blocks.append((offset + int(skipped) * row_bytes, np.ascontiguousarray(rows)))
-        if uses_mpio(comm):
-            _fill_by_driver(comm, partial, columns, counts)
-        else:
-            comm.write_at(partial, blocks)
+        fill_datasets(comm, partial, columns, counts, offsets)
         comm.on_root(publish)
     except SimulationError as error:
         if comm.is_root:

@@ -127,10 +127,7 @@ class ParticleFile:
 
     def batches(self) -> Iterator[Columns]:
         """All rows. Text is read in one piece, since it cannot be entered in the middle."""
-        size = (
-            self.count
-            if isinstance(self._source, _Table | text.Pkdgrav | text.OpensphText)
-            else _BATCH
-        )
+        is_text = isinstance(self._source, _Table | text.Pkdgrav | text.OpensphText)
+        size = self.count if is_text else _BATCH
         for at in range(0, self.count, size):
             yield self.read(at, min(at + size, self.count))

@@ -10,9 +10,10 @@ import numpy as np
 
 from hpcsph.arrays import Array
 from hpcsph.errors import InputError
+from hpcsph.fields import FIELDS, UNITS, Field
 from hpcsph.io.hdf5 import check_format_version, reading, write_file
 from hpcsph.parallel.communicator import Communicator
-from hpcsph.particles import FIELDS, UNITS, Field, Particles
+from hpcsph.particles import Particles
 from hpcsph.version import VERSION
 
 FORMAT_VERSION = 1

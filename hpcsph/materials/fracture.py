@@ -10,6 +10,7 @@ from hpcsph.jit import helper
 from hpcsph.materials.table import MaterialRecord, code_of
 from hpcsph.randomness import uniform
 
+INTACT_DAMAGE = 0.5  # Below it, rock counts as one piece.
 _GRADY_KIPP = code_of("fracture", "grady-kipp")
 
 

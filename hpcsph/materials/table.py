@@ -42,8 +42,7 @@ def code_of(key: str, choice: str) -> int:
 def _derived(material: Material) -> dict[str, float]:
     """Also blanks the constants of models that are off, so that kernels need not ask."""
     bulk, softening = material.bulk_modulus or 0.0, material.softening
-    elastic = material.strength not in ("none", "viscous")
-    shear = (material.shear_modulus or 0.0) * elastic
+    shear = (material.shear_modulus or 0.0) * material.has_strength
     shakes = material.strength == "drucker-prager" and material.fluidization != "none"
     spreads = shakes and material.fluidization == "melosh"
     viscosity = (material.viscosity or 0.0) * (material.strength == "viscous")

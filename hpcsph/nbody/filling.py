@@ -13,6 +13,7 @@ from hpcsph.arrays import Array
 from hpcsph.compiled.threads import Threads
 from hpcsph.constants import G
 from hpcsph.errors import SimulationError
+from hpcsph.materials.fracture import INTACT_DAMAGE
 from hpcsph.nbody.aggregates import TOUCHING, split
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.parallel.contacts import Contacts
@@ -30,7 +31,6 @@ _DENSE = 0.8  # A particle belongs to a clump if it reaches a site that is fille
 _STENCIL = np.indices((4, 4, 4)).reshape(3, -1).T - 1
 _SIDE = 1 << 20  # Sites along each axis.
 _BATCH = 50_000
-_INTACT = 0.5  # Damage.
 
 
 class _Shares(NamedTuple):
@@ -166,7 +166,7 @@ def fill_clumps(
 
 def intact_pieces(comm: Communicator, threads: Threads, p: Particles, spacing: Array) -> Array:
     """A label for the SPH particles that strength holds together, or -1."""
-    rows, labels = np.flatnonzero(p["crack"] ** 3 < _INTACT), np.full(len(p), -1)
+    rows, labels = np.flatnonzero(p["crack"] ** 3 < INTACT_DAMAGE), np.full(len(p), -1)
     contacts = Contacts(
         comm, threads, make_points(p["position"][rows], 0.7 * spacing[rows]), p["id"][rows]
     )

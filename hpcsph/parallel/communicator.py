@@ -3,7 +3,6 @@
 import os
 import sys
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,12 +19,12 @@ MESSAGE_BYTES = 1 << 30  # MPI counts are 32-bit.
 _LAUNCHER_SIZES = ("SLURM_STEP_NUM_TASKS", "PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
 
 
-def _bytes_of(array: Array) -> Array:
+def bytes_of(array: Array) -> Array:
     return array.reshape(-1).view(np.uint8)
 
 
 def _pieces(array: Array) -> list[Array]:
-    data = _bytes_of(array)
+    data = bytes_of(array)
     return [data[at : at + MESSAGE_BYTES] for at in range(0, len(data), MESSAGE_BYTES)]
 
 
@@ -90,7 +89,7 @@ class Communicator:
         everyone = np.empty((self.size, *mine.shape), mine.dtype)
         everyone[self.rank] = mine
         if self.size > 1:
-            self._collective("Allgather", _bytes_of(mine), _bytes_of(everyone))
+            self._collective("Allgather", bytes_of(mine), bytes_of(everyone))
         return everyone
 
     def gather_objects(self, item: Result) -> list[Result]:
@@ -161,40 +160,6 @@ class Communicator:
         self.swap(list(sends.items()), list(gets.items()))
         return out
 
-    def file_name(self, path: Path) -> str:
-        """MPICH and its kin read what is before a colon as a file system; Open MPI does not."""
-        is_prefixed = ":" in str(path) and self._mpi.get_vendor()[0] != "Open MPI"
-        return "ufs:" * is_prefixed + str(path)
-
-    def write_at(self, path: Path, blocks: Sequence[tuple[int, Array]]) -> None:
-        """All ranks write as many blocks each, at their own byte offsets of an existing file."""
-        if self.size == 1:
-            self.together(lambda: _write_alone(path, blocks))
-            return
-        rounds = self.max(np.array([len(_pieces(data)) for _, data in blocks], np.int64))
-        failures = []
-
-        def attempt(call: Callable[..., Any], *arguments: Any) -> Any:
-            # A rank whose write failed must still take part in the collective calls that follow.
-            try:
-                return call(*arguments)
-            except self._mpi.Exception as error:
-                failures.append(error.Get_error_string().splitlines()[-1])
-
-        def raise_failure() -> None:
-            if failures:
-                raise SimulationError(f"{path}: {failures[0]}")
-
-        file = attempt(self._mpi.File.Open, self._comm, self.file_name(path), self._mpi.MODE_WRONLY)
-        self.together(raise_failure)
-        for (offset, data), count in zip(blocks, rounds, strict=True):
-            for at in range(0, count * MESSAGE_BYTES, MESSAGE_BYTES):
-                part = _bytes_of(data)[at : at + MESSAGE_BYTES]
-                attempt(file.Write_at_all, offset + at, part)
-        attempt(file.Sync)
-        attempt(file.Close)
-        self.together(raise_failure)
-
     def abort(self, code: int) -> None:
         """Ends every rank, for a failure that the others cannot know of."""
         if self.size > 1:
@@ -202,15 +167,6 @@ class Communicator:
             sys.stderr.flush()
             self._comm.Abort(code)
             os._exit(code)  # MPICH may return from Abort before its launcher ends this rank.
-
-
-def _write_alone(path: Path, blocks: Sequence[tuple[int, Array]]) -> None:
-    with path.open("r+b") as file:
-        for offset, data in blocks:
-            file.seek(offset)
-            file.write(_bytes_of(data).data)
-        file.flush()
-        os.fsync(file.fileno())
 
 
 def world() -> Communicator:

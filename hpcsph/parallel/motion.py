@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpcsph.arrays import Array
-from hpcsph.compiled.algebra import add_scaled, cross, dot, subtract, vector_at
+from hpcsph.compiled.algebra import AS_MATRIX, add_scaled, cross, dot, subtract, vector_at
 from hpcsph.jit import kernel
 from hpcsph.parallel.routing import Grouping
 from hpcsph.particles import Particles
@@ -21,7 +21,6 @@ MOTION = np.dtype(
         ("extent", np.float64),  # The largest distance of a member from the center.
     ]
 )
-_MATRIX = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 
 
 @kernel
@@ -90,7 +89,7 @@ def group_motion(
 
 
 def inertia_matrix(motion: Array) -> Array:
-    return motion["inertia"][:, _MATRIX]
+    return motion["inertia"][:, AS_MATRIX]
 
 
 def rigid_spin(motion: Array, momentum: Array | None = None) -> Array:

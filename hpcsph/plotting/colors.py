@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from hpcsph.arrays import Array
 from hpcsph.config.text import nearest
 from hpcsph.errors import InputError
-from hpcsph.particles import FIELDS
+from hpcsph.fields import FIELDS
 from hpcsph.plotting.style import COLORS, ROCK, PlotOptions, literal
 from hpcsph.plotting.subject import Subject
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hpcsph.arrays import Array
+from hpcsph.config.settings import SphSettings
 from hpcsph.errors import InputError
 from hpcsph.plotting.camera import Camera, aim
 from hpcsph.plotting.colors import Coloring, coloring, scaled
@@ -14,7 +15,6 @@ from hpcsph.plotting.style import PlotOptions
 from hpcsph.plotting.subject import Subject
 
 _SIDE = 600
-_ETA = 1.3
 _FILLED = 0.35  # A slice is blank where the color field is below this.
 _NORMS = {2: 10 / (7 * math.pi), 3: 1 / math.pi}
 
@@ -24,7 +24,7 @@ def _sums(subject: Subject, camera: Camera, values: Array, projected: bool) -> A
     matter, pixel = subject.matter, camera.width / _SIDE
     place, mass = camera.in_pixels(matter.spheres["position"], _SIDE), matter.spheres["mass"]
     volume = mass / subject.fields["density"] if "density" in subject.fields else matter.volume
-    h = subject.fields.get("smoothing_length", _ETA * volume ** (1 / matter.dimensions))
+    h = subject.fields.get("smoothing_length", SphSettings.eta * volume ** (1 / matter.dimensions))
     h, dimensions = np.maximum(h, pixel), 2 if projected else matter.dimensions
     place[:, 2] *= not projected
     sums = np.zeros((2, _SIDE, _SIDE))

@@ -18,7 +18,8 @@ from llvmlite import binding
 from hpcsph.compiled.cache import cache_folder
 from hpcsph.compiled.threads import default_thread_count
 from hpcsph.errors import InputError, SimulationError
-from hpcsph.io.hdf5 import uses_mpio, write_file
+from hpcsph.io.collective import uses_mpio
+from hpcsph.io.hdf5 import write_file
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.simulation.memory import node_memory
 

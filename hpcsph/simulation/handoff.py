@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from hpcsph.arrays import Array
 from hpcsph.compiled.threads import Threads
 from hpcsph.config.parameters import Phase
-from hpcsph.config.settings import Material
 from hpcsph.materials.states import is_vapor, rest_density
 from hpcsph.materials.table import material_table
 from hpcsph.nbody.clumps import merge_clumps
@@ -15,11 +13,6 @@ from hpcsph.parallel.communicator import Communicator
 from hpcsph.parallel.lineage import VAPOR, Lineage
 from hpcsph.parallel.migration import rebalance
 from hpcsph.particles import Particles, as_spheres
-
-
-def _has_strength(materials: dict[str, Material], particles: Particles) -> Array:
-    solid = [m.strength not in ("none", "viscous") for m in materials.values()]
-    return np.array(solid)[particles["material"]]
 
 
 def hand_off(
@@ -43,7 +36,8 @@ def hand_off(
     at_rest = settings.handoff_density == "material"
     spheres = as_spheres(p, rest_density(materials, p) if at_rest else p["density"])
     if settings.handoff_rule == "packed" and comm.any(len(p) > 0):
-        p["crack"][~_has_strength(phase.physics.materials, p)] = 1.0
+        is_solid = np.array([m.has_strength for m in phase.physics.materials.values()])
+        p["crack"][~is_solid[p["material"]]] = 1.0
         spheres["aggregate"] = intact_pieces(comm, threads, p, np.cbrt(spheres.volume))
         stick_speed = rules.join_speed * rules.sticks
         p.drop_all_but(())

@@ -16,7 +16,7 @@ from hpcsph.config.document import Document
 from hpcsph.config.parameters import Parameters
 from hpcsph.errors import InputError, SimulationError
 from hpcsph.io.checkpoint import LATEST
-from hpcsph.io.hdf5 import uses_mpio
+from hpcsph.io.collective import uses_mpio
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.particles import Particles
 from hpcsph.simulation.allocator import allocate_for
@@ -33,6 +33,7 @@ from hpcsph.simulation.resume import check_same_physics, load_checkpoint
 from hpcsph.simulation.settled import settled_body
 from hpcsph.simulation.setup import Source, prepare, read_parameters, write_arrays
 from hpcsph.simulation.start import make_bodies
+from hpcsph.simulation.summaries import phase_summary
 from hpcsph.version import VERSION
 
 
@@ -89,7 +90,7 @@ class _Run:
         if self.runner:
             progress = self.runner.progress
             unfinished = self.parameters.phases[progress.phase : progress.phase + 1]
-            phases = progress.finished_phases + [self.runner.phase_summary(p) for p in unfinished]
+            phases = progress.finished_phases + [phase_summary(p, progress) for p in unfinished]
             summary |= {"phases": phases, "initial_mass": progress.initial_mass}
             summary |= {"vaporized_mass": progress.vaporized_mass}
         return summary | {"wall_seconds": time.monotonic() - self._started}

@@ -13,7 +13,7 @@ from hpcsph.arrays import Array
 from hpcsph.compiled.threads import Threads
 from hpcsph.config.parameters import Parameters, Phase
 from hpcsph.errors import SimulationError
-from hpcsph.gravity.solver import SOLID, Gravity
+from hpcsph.gravity.solver import Gravity
 from hpcsph.gravity.surroundings import Surroundings
 from hpcsph.materials.response import keep_pressure
 from hpcsph.materials.table import material_table
@@ -28,7 +28,8 @@ from hpcsph.simulation.handoff import hand_off
 from hpcsph.simulation.interrupts import Interrupts, Request, Stopped
 from hpcsph.simulation.progress import PhaseTally, Progress, Stage
 from hpcsph.simulation.recorder import Recorder, visible_part
-from hpcsph.simulation.reporter import Reporter, format_duration
+from hpcsph.simulation.reporter import Reporter
+from hpcsph.simulation.summaries import closing_summary, report_phase
 from hpcsph.sph.settling import SettlingSolver
 from hpcsph.sph.solver import SphSolver
 from hpcsph.timing import Stopwatch
@@ -276,38 +277,10 @@ class PhaseRunner:
         self._recorder.checkpoint(self.sets | lineage, solver.state())
         self._interrupts.checkpoint_written()
 
-    def phase_summary(self, phase: Phase) -> dict[str, Any]:
-        tally = self.progress.tally
-        change = tally.energy_change or self.progress.stage.energy_change
-        scale = tally.energy_scale or self.progress.stage.energy_scale
-        return {
-            "name": phase.name,
-            "solver": phase.settings.solver,
-            "particles": tally.particles,
-            "steps": tally.steps,
-            "end_time": self.progress.time,
-            "step_seconds": tally.step_seconds,
-            "energy_error": change / scale if scale else 0.0,
-            "part_seconds": tally.part_seconds,
-        }
-
     def _end_phase(self, phase: Phase) -> None:
-        progress, summary = self.progress, self.phase_summary(phase)
-        summary["final_particles"] = self._comm.sum(len(self.sets["active"]))
-        text = (
-            f"{phase.name}: {summary['steps']} steps of {summary['particles']} particles in "
-            f"{format_duration(summary['step_seconds'])}, "
-            f"energy error {summary['energy_error']:+.2g}"
-        )
-        kernel = SOLID if phase.settings.solver == "nbody" else phase.physics.sph.kernel
-        gravity = Gravity(self._comm, self._threads, phase.physics.gravity, kernel)
-        if phase.settings.solver != "relax" and gravity.enabled:
-            mass = bound_mass(self._comm, gravity, self.sets["active"])
-            summary |= {"bound_mass": mass, "bound_mass_fraction": mass / progress.target_mass}
-            text += f", bound mass {summary['bound_mass_fraction']:.3f} of the first body"
-        self._reporter.say(text)
-        parts = ", ".join(f"{part} {time:.3g} s" for part, time in summary["part_seconds"].items())
-        self._reporter.say(f"{phase.name}: time on rank 0: {parts or 'none'}", aloud=False)
+        progress = self.progress
+        summary = closing_summary(self._comm, self._threads, phase, progress, self.sets["active"])
+        report_phase(self._reporter, summary)
         progress.finished_phases.append(summary)
         progress.phase += 1
         progress.tally, progress.stage = PhaseTally(), Stage()

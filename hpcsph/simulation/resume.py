@@ -50,8 +50,10 @@ def _physics_of(parameters: Parameters, phase: int) -> dict[str, dict[str, str]]
     for later in parameters.phases[phase + 1 :]:
         del sections[f"phase.{later.name}"]
     for present in parameters.phases[phase : phase + 1]:
-        # The damping fades over the duration of the settling.
-        for key in _FREE_IN_PHASE[present.settings.solver == "relax" :]:
+        free = set(_FREE_IN_PHASE)
+        if present.settings.solver == "relax":  # Its damping fades over the duration.
+            free.remove("duration")
+        for key in free:
             sections[f"phase.{present.name}"].pop(key, None)
     return sections
 

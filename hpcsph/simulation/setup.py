@@ -7,7 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from hpcsph.bodies.plan import BodyPlan, plan_bodies
+from hpcsph.bodies.arrangement import plan_bodies
+from hpcsph.bodies.plan import BodyPlan
 from hpcsph.config.document import Document, canonical, document_from_mapping, read_document
 from hpcsph.config.parameters import Parameters
 from hpcsph.config.resolve import resolve

@@ -15,10 +15,11 @@ from hpcsph.compiled.algebra import (
     trace,
     vector_at,
 )
+from hpcsph.fields import DENSITY_RATE
 from hpcsph.jit import kernel
 from hpcsph.materials.response import respond
 from hpcsph.materials.table import Materials
-from hpcsph.particles import DENSITY_RATE, SphArrays
+from hpcsph.particles import SphArrays
 from hpcsph.sph import rows as r
 from hpcsph.sph.options import Options, Terms
 from hpcsph.sph.rows import Rows, state_start

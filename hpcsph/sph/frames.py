@@ -3,11 +3,9 @@
 import numpy as np
 
 from hpcsph.arrays import Array
+from hpcsph.compiled.algebra import AS_MATRIX, COLUMN_OF, ROW_OF
 from hpcsph.gravity.surroundings import rotation_matrix
 from hpcsph.particles import Particles
-
-_UPPER = np.triu_indices(3)
-_FULL = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 
 
 def turn(p: Particles, angle: Array, center: Array | float = 0.0) -> None:
@@ -17,7 +15,7 @@ def turn(p: Particles, angle: Array, center: Array | float = 0.0) -> None:
     matrix = rotation_matrix(angle)
     p.swap("position", (p["position"] - center) @ matrix.T + center)
     p.swap("velocity", p["velocity"] @ matrix.T)
-    turned_units = (matrix @ np.eye(6)[:, _FULL] @ matrix.T)[:, _UPPER[0], _UPPER[1]]
+    turned_units = (matrix @ np.eye(6)[:, AS_MATRIX] @ matrix.T)[:, ROW_OF, COLUMN_OF]
     p.swap("stress", p["stress"] @ turned_units)
 
 

@@ -17,16 +17,10 @@ from hpcsph.compiled.algebra import (
     symmetric_at,
     vector_at,
 )
+from hpcsph.fields import ACCELERATION, CRACK_RATE, DENSITY_RATE, ENERGY_RATE, STRESS_RATE
 from hpcsph.jit import helper, kernel
 from hpcsph.materials.table import Materials
-from hpcsph.particles import (
-    ACCELERATION,
-    CRACK_RATE,
-    DENSITY_RATE,
-    ENERGY_RATE,
-    STRESS_RATE,
-    SphArrays,
-)
+from hpcsph.particles import SphArrays
 from hpcsph.sph.options import Options
 from hpcsph.sph.rows import SOUND_SPEED, Rows, state_start
 from hpcsph.sph.timestep import BROKEN, tighten

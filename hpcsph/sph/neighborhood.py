@@ -12,10 +12,11 @@ import numpy as np
 from hpcsph.arrays import Array
 from hpcsph.compiled.lanes import VECTOR_BYTES
 from hpcsph.compiled.threads import Threads
+from hpcsph.fields import RATE_COLUMNS
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.parallel.ghosts import GhostPlan
 from hpcsph.parallel.migration import rebalance
-from hpcsph.particles import RATE_COLUMNS, Particles
+from hpcsph.particles import Particles
 from hpcsph.sph.groups import Scratch, make_scratch
 from hpcsph.sph.rows import Rows, make_rows, real_type
 from hpcsph.sph.walls import ImageRows, Walls

@@ -1,6 +1,6 @@
 """From one particle's pair sums to its time derivatives, in SI."""
 
-from hpcsph import particles as columns
+from hpcsph import fields as columns
 from hpcsph.arrays import Array, Index
 from hpcsph.compiled.algebra import (
     Matrix,

@@ -23,12 +23,13 @@ from hpcsph.compiled.lanes import lane_count
 from hpcsph.compiled.scratch import aligned_zeros
 from hpcsph.compiled.subnormals import flush_subnormals, restore_mode
 from hpcsph.config.settings import MOST_BODIES
+from hpcsph.fields import CRACK_RATE
 from hpcsph.jit import helper, kernel
 from hpcsph.materials.fracture import crack_growth
 from hpcsph.materials.response import respond
 from hpcsph.materials.strength import VISCOUS
 from hpcsph.materials.table import Materials
-from hpcsph.particles import CRACK_RATE, SphArrays
+from hpcsph.particles import SphArrays
 from hpcsph.sph.options import Options
 from hpcsph.tree.kdtree import MASS, POINT_COLUMNS, POSITION, REACH, VELOCITY
 

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hpcsph.arrays import Array
-from hpcsph.particles import ENERGY_RATE, Particles
+from hpcsph.fields import ENERGY_RATE
+from hpcsph.particles import Particles
 
 if TYPE_CHECKING:
     from hpcsph.config.settings import SphSettings

@@ -10,11 +10,12 @@ from hpcsph.compiled.threads import Threads
 from hpcsph.config.parameters import Physics
 from hpcsph.config.settings import RunSettings
 from hpcsph.errors import SimulationError
+from hpcsph.fields import ACCELERATION, DENSITY_RATE
 from hpcsph.gravity.solver import Gravity
 from hpcsph.gravity.surroundings import Surroundings
 from hpcsph.materials.fracture import draw_flaws
 from hpcsph.parallel.communicator import Communicator
-from hpcsph.particles import ACCELERATION, DENSITY_RATE, Particles
+from hpcsph.particles import Particles
 from hpcsph.sph import frames, integrator
 from hpcsph.sph.evaluation import Evaluator
 from hpcsph.sph.neighborhood import Neighborhood, drop_anchors

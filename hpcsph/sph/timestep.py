@@ -6,9 +6,10 @@ import numpy as np
 
 from hpcsph.arrays import Array
 from hpcsph.compiled.algebra import dot, second_invariant, symmetric_at, vector_at
+from hpcsph.fields import ACCELERATION, DENSITY_RATE, ENERGY_RATE, STRESS_RATE
 from hpcsph.jit import helper
 from hpcsph.materials.table import MaterialRecord
-from hpcsph.particles import ACCELERATION, DENSITY_RATE, ENERGY_RATE, STRESS_RATE, SphArrays
+from hpcsph.particles import SphArrays
 from hpcsph.sph.options import Options
 
 CRITERIA = (

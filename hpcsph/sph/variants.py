@@ -17,10 +17,11 @@ from hpcsph.compiled.algebra import (
 from hpcsph.compiled.lanes import any_lane
 from hpcsph.compiled.registers import lane_count, load
 from hpcsph.compiled.subnormals import flush_subnormals, restore_mode
+from hpcsph.fields import ENERGY_RATE
 from hpcsph.jit import helper, kernel
 from hpcsph.materials.strength import VISCOUS
 from hpcsph.materials.table import MaterialRecord, Materials
-from hpcsph.particles import ENERGY_RATE, SphArrays
+from hpcsph.particles import SphArrays
 from hpcsph.sph import groups as g
 from hpcsph.sph import terms
 from hpcsph.sph.groups import (

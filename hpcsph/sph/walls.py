@@ -3,15 +3,15 @@
 import numpy as np
 
 from hpcsph.arrays import Array
+from hpcsph.compiled.algebra import COLUMN_OF, ROW_OF
 from hpcsph.config.settings import BoundarySettings
 from hpcsph.errors import SimulationError
+from hpcsph.fields import ACCELERATION, STRESS_RATE
 from hpcsph.parallel.ghosts import GhostPlan
 from hpcsph.parallel.images import images_of
-from hpcsph.particles import ACCELERATION, STRESS_RATE, Particles
+from hpcsph.particles import Particles
 from hpcsph.sph import rows as r
 from hpcsph.tree.kdtree import POINT_COLUMNS, POSITION, REACH, VELOCITY
-
-_ROW, _COLUMN = np.triu_indices(3)
 
 
 class Walls:
@@ -42,7 +42,7 @@ class Walls:
                 p["velocity"][out, axis] *= -1
                 p["rates"][out, ACCELERATION + axis] *= -1
                 if kind == "mirror":
-                    signs = np.where((axis == _ROW) != (axis == _COLUMN), -1.0, 1.0)
+                    signs = np.where((axis == ROW_OF) != (axis == COLUMN_OF), -1.0, 1.0)
                     p["stress"][out] *= signs
                     p["rates"][out, STRESS_RATE : STRESS_RATE + 6] *= signs
 
@@ -71,7 +71,7 @@ class ImageRows:
         self._rows, self._shift = ghosts.imaged, shift / length_unit
         self._point_signs = np.hstack([flip, moving])
         self._traction_signs = (stress[:, :, None] * stress[:, None, :]).reshape(-1, 9)
-        self._extra_signs = np.hstack([moving, flip, stress[:, _ROW] * stress[:, _COLUMN]])
+        self._extra_signs = np.hstack([moving, flip, stress[:, ROW_OF] * stress[:, COLUMN_OF]])
 
     def apply(self, rows: r.Rows) -> None:
         if len(self._rows):

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from hpcsph.errors import InputError
 from hpcsph.plotting.page import inline, write_page
 from hpcsph.plotting.style import save, styled
 from hpcsph.sweep.figures import sweep_figures
@@ -25,9 +24,8 @@ def as_cells(rows: Sequence[Row]) -> list[list[str]]:
 def collect(sweep: Sweep) -> tuple[Counter[str], list[Path]]:
     """How many cases are in each state, and the files that were written."""
     cases = sweep.cases()
+    sweep.finished_among(cases)
     states, rows = Counter(case.state for case in cases), outcome_rows(cases)
-    if not states["finished"]:
-        raise InputError(f"{sweep.folder}: no case is finished. See `hpcsph sweep status`.")
     averages, written, pictures = angle_averages(rows, sweep.keys), [], []
     for name, table in ("results.csv", rows), ("angle_averages.csv", averages):
         if table:

@@ -1,16 +1,18 @@
 """Maps of a sweep's outcomes."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from hpcsph.analysis.scaling import relations_2017
+from hpcsph.analysis.scaling import is_fitted_speed, relations_2017
 from hpcsph.analysis.shapes import CLASSES
-from hpcsph.plotting.distributions import plain_ticks
+from hpcsph.arrays import Array
+from hpcsph.plotting.distributions import draw_cumulative, draw_observed, plain_ticks
 from hpcsph.plotting.style import COLORS, literal, new_figure
 from hpcsph.sweep.axes import kind_of
 from hpcsph.sweep.results import Row
@@ -115,7 +117,7 @@ def against_energy(rows: Sequence[Row]) -> Figure:
                 [(r["q_effective_ratio"], r[name]) for r in rows if r["speed"] == speed], float
             )
             axes.plot(*points.T, "o", color=color, markersize=4, label=f"{speed:g} m/s")
-            if 3e3 <= speed <= 7e3:
+            if is_fitted_speed(speed):
                 axes.plot(
                     span, [relations_2017(x, speed)[fit] for x in span], color=color, linewidth=1
                 )
@@ -126,6 +128,19 @@ def against_energy(rows: Sequence[Row]) -> Figure:
     figure.supxlabel(r"$Q_\mathrm{eff}\,/\,Q^*_\mathrm{D}$")
     if len(speeds) <= len(COLORS):
         figure.legend(*axes.get_legend_handles_labels(), loc="outside right upper")
+    return figure
+
+
+def beside_family(sizes: Mapping[int, Array], family: Path) -> Figure:
+    """The falling diameters of some cases, by their indices, and the observed ones."""
+    figure = new_figure()
+    axes = figure.add_subplot(xscale="log", yscale="log")
+    draw_observed(axes, family, 1e3)
+    for index, diameter in sizes.items():
+        draw_cumulative(axes, diameter / 1e3, range(1, len(diameter) + 1), label=f"case {index}")
+    axes.set(xlabel="diameter D (km)", ylabel="N(≥ D)")
+    plain_ticks(axes.xaxis)
+    axes.legend()
     return figure
 
 

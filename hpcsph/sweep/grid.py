@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -104,3 +104,9 @@ class Sweep:
 
     def cases(self) -> list[Case]:
         return [self.case(index) for index in range(self.count)]
+
+    def finished_among(self, cases: Sequence[Case]) -> list[Case]:
+        """At least one."""
+        if not (finished := [case for case in cases if case.state == "finished"]):
+            raise InputError(f"{self.folder}: no case is finished. See `hpcsph sweep status`.")
+        return finished

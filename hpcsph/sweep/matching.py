@@ -6,14 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
+from hpcsph.analysis.distributions import RESOLVED_PARTICLES
 from hpcsph.arrays import Array
 from hpcsph.errors import InputError
 from hpcsph.io import fragment_list
-from hpcsph.sweep.grid import Case
-from hpcsph.sweep.results import Row, swept_values
+from hpcsph.io.observed import read_family
+from hpcsph.plotting.style import save, styled
+from hpcsph.sweep.figures import beside_family
+from hpcsph.sweep.grid import Case, Sweep
+from hpcsph.sweep.results import Row, swept_values, write_rows
 
-_FEWEST_PARTICLES = 4
 _SAMPLES = 50
+_DRAWN = 3
 
 
 def read_sizes(folder: Path) -> tuple[Array, Array]:
@@ -46,7 +50,7 @@ def rank_cases(cases: Sequence[Case], observed: Array, counts: Array, scales: bo
     """All are compared over the same N: as many as the median case resolves."""
     tables = {case.index: read_sizes(case.folder) for case in cases}
     resolved = np.median(
-        [(particles >= _FEWEST_PARTICLES).sum() for _, particles in tables.values()]
+        [(particles >= RESOLVED_PARTICLES).sum() for _, particles in tables.values()]
     )
     most, rows = int(min(max(resolved, 3), counts[-1])), []
     for case in cases:
@@ -56,3 +60,14 @@ def rank_cases(cases: Sequence[Case], observed: Array, counts: Array, scales: bo
         figures = {"misfit": error, "scale": scale, "parent_diameter": parent, "compared": most}
         rows.append({"case": case.index, **swept_values(case), **figures})
     return sorted(rows, key=lambda row: row["misfit"])
+
+
+def match_family(sweep: Sweep, family: Path, scales: bool) -> tuple[list[Row], Path]:
+    """The finished cases, the best first, and the file of that table. Also draws the best."""
+    cases = {case.index: case for case in sweep.finished_among(sweep.cases())}
+    rows = rank_cases(list(cases.values()), *read_family(family), scales)
+    write_rows(table := sweep.folder / "match.csv", rows)
+    best = {r["case"]: r["scale"] * read_sizes(cases[r["case"]].folder)[0] for r in rows[:_DRAWN]}
+    with styled():
+        save(beside_family(best, family), sweep.folder / "match.png")
+    return rows, table

@@ -1,13 +1,17 @@
 """Searches for Q*_D, the specific energy that leaves a remnant of half the target."""
 
+import json
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from hpcsph.errors import InputError, SimulationError
+from hpcsph.io.atomic import write_bytes
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.sweep.execution import run_case
 from hpcsph.sweep.grid import Case, Sweep
+from hpcsph.sweep.results import swept_values
 
 _WIDENING, _MOST_WIDENINGS = 3.0, 7
 
@@ -39,13 +43,17 @@ def bisect(
     return low * (high / low) ** (trials[low] / (trials[low] - trials[high])), low, high
 
 
+def _search_folder(sweep: Sweep, case: Case) -> Path:
+    return sweep.folder / f"threshold_{case.index:04d}"
+
+
 def with_ratio(sweep: Sweep, case: Case, ratio: float) -> Case:
     if not case.parameters.impact or case.parameters.run.dimensions < 3:
         raise InputError(f"{case.document.name}: has no [impact] in three dimensions. Add one.")
     size = f"body.{list(case.parameters.bodies)[1]}.diameter"
     if swept := {size, "impact.energy_ratio"} & set(case.values):
         raise InputError(f"[sweep] {swept.pop()}: is what the search varies. Remove it.")
-    folder = sweep.folder / f"threshold_{case.index:04d}" / f"ratio_{ratio:g}"
+    folder = _search_folder(sweep, case) / f"ratio_{ratio:g}"
     return case.variant(folder, {"impact.energy_ratio": ratio, size: None})
 
 
@@ -74,3 +82,9 @@ def find_threshold(
         "q_high": high * laws[0],
         "q_ratio": found,
     }
+
+
+def write_threshold(sweep: Sweep, case: Case, found: dict[str, Any]) -> Path:
+    path = _search_folder(sweep, case) / "threshold.json"
+    write_bytes(path, json.dumps(swept_values(case) | found, indent=2).encode())
+    return path

@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
 
 import hpcsph
@@ -18,6 +17,7 @@ from hpcsph.arrays import Array
 from hpcsph.cli.commands import EXAMPLES
 from hpcsph.io.snapshot import Snapshot, list_snapshots
 from hpcsph.parallel.communicator import Communicator
+from hpcsph.plotting.histories import read_history
 from hpcsph.simulation.folder import OutputFolder
 
 
@@ -50,9 +50,7 @@ class Run:
         return [hpcsph.load(snapshot.path) for snapshot in list_snapshots(self.folder)]
 
     def history(self, phase: str) -> dict[str, Array]:
-        with (self.folder / "history.csv").open() as file:
-            rows = [row for row in csv.DictReader(file) if row.pop("phase") == phase]
-        return {name: np.array([row[name] for row in rows], float) for name in rows[0]}
+        return read_history(self.folder)[phase]
 
 
 def _command(

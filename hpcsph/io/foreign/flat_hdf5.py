@@ -8,9 +8,9 @@ import h5py
 import numpy as np
 
 from hpcsph.errors import InputError
+from hpcsph.fields import FIELDS, UNITS
 from hpcsph.io.foreign.source import Columns, Source, checked
 from hpcsph.io.hdf5 import reading
-from hpcsph.particles import FIELDS, UNITS
 
 _MILUPHCUDA = {
     "position": "x", "velocity": "v", "mass": "m", "density": "rho", "energy": "e",

@@ -1,6 +1,7 @@
 """OpenSPH's binary files: the state (.ssf), and the compact one (.scf or .sdf)."""
 
 import struct
+from abc import abstractmethod
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
@@ -94,8 +95,9 @@ class _Binary(Source):
                 f"{path}: is no whole {self.format} file: {error}. Copy it again."
             ) from None
 
+    @abstractmethod
     def _survey(self, cursor: _Cursor) -> None:
-        raise NotImplementedError
+        """Goes through the file, and notes where each quantity lies."""
 
     def _skip_attractors(self, cursor: _Cursor, version: int, count: int, word: int) -> None:
         """They come last: two vectors, a radius and a mass each, and in new files settings."""

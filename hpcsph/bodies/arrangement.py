@@ -1,0 +1,94 @@
+"""The plans of all bodies together: their ids, and where they start."""
+
+import itertools
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from hpcsph.bodies.from_file import plan_file
+from hpcsph.bodies.from_shape import plan_shape
+from hpcsph.bodies.impact import approach
+from hpcsph.bodies.plan import STILL, BodyPlan
+from hpcsph.config.document import Document, Section
+from hpcsph.config.parameters import Parameters
+from hpcsph.config.settings import MOST_BODIES
+from hpcsph.constants import G
+from hpcsph.materials.table import material_table
+from hpcsph.parallel.communicator import Communicator
+from hpcsph.plugins import function_named
+
+
+def _aim(plans: list[BodyPlan], parameters: Parameters, section: Section) -> None:
+    impact, (target, impactor) = parameters.impact, plans[:2]
+    assert impact
+    contact, mass = target.radius + impactor.radius, target.mass + impactor.mass
+    if impact.separation is not None and impact.separation < contact:
+        raise section.error(
+            "separation", f"makes the bodies overlap. Give at least {contact:.6g} m."
+        )
+    moving = next((p for p in parameters.phases if p.settings.solver != "relax"), parameters)
+    attraction = G * mass * (moving.physics.gravity.method != "none")
+    separation = impact.separation or max(target.extent + impactor.extent, contact)
+    position, velocity = approach(impact, contact, separation, attraction)
+    recoil = impactor.mass / mass if impact.frame == "center-of-mass" else 0.0
+    for index, share in enumerate([-recoil, 1 - recoil]):
+        plans[index] = replace(
+            plans[index],
+            position_shift=tuple(share * position - plans[index].center),
+            velocity_shift=tuple(share * velocity - plans[index].drift),
+        )
+
+
+def _overlaps(plan: BodyPlan, other: BodyPlan) -> bool:
+    """Whether a sample of one shaped body's particles has some within the other."""
+    if not (plan.interior and other.interior):
+        return False
+    offset = np.subtract(plan.position_shift, other.position_shift)
+    if np.linalg.norm(offset) >= plan.interior.shape.farthest + other.interior.shape.farthest:
+        return False
+    sites = plan.interior.sites
+    starts = np.linspace(0, sites, min(sites, 2000), endpoint=False).astype(int)
+    sample = np.concatenate([plan.interior.packing.points(at, min(at + 4, sites)) for at in starts])
+    return bool(other.interior.shape.contains(sample + offset).any())
+
+
+def _check_apart(plans: list[BodyPlan], document: Document) -> None:
+    for earlier, later in itertools.combinations(plans, 2):
+        if _overlaps(later, earlier) or _overlaps(earlier, later):
+            raise document.section(f"body.{later.name}").error(
+                "position", f"overlaps {earlier.name}. Move it, or add an [impact] section."
+            )
+
+
+def plan_bodies(comm: Communicator, parameters: Parameters, document: Document) -> list[BodyPlan]:
+    for phase in parameters.phases:  # Finds fault with tables and users' functions.
+        comm.together(partial(material_table, phase.physics.materials.values()))
+        if force := phase.physics.surroundings.force:
+            comm.together(partial(function_named, force))
+    plans: list[BodyPlan] = []
+    next_id = next_body = 0
+    for name, body in parameters.bodies.items():
+        section = document.section(f"body.{name}")
+        if body.file:
+            plan = plan_file(comm, section, parameters)
+        else:
+            plan = plan_shape(comm, section, parameters, plans[0] if plans else None)
+        # A file keeps its own ids unless an earlier body may have taken them.
+        id_shift = max(next_id - plan.id_range[0], 0)
+        plans.append(
+            replace(
+                plan,
+                first_body=next_body,
+                id_shift=id_shift,
+                position_shift=body.position or STILL,
+                velocity_shift=body.velocity or STILL,
+            )
+        )
+        next_id, next_body = plan.id_range[1] + id_shift, next_body + len(plan.parts)
+    if next_body > MOST_BODIES:
+        raise section.error(None, f"makes more than {MOST_BODIES} bodies. Use a particle table.")
+    if parameters.impact:
+        _aim(plans, parameters, document.section("impact"))
+    _check_apart(plans, document)
+    return plans

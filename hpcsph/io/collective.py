@@ -1,0 +1,138 @@
+"""Fills the datasets of a file that is laid out, from all ranks at once: through the mpio driver
+if h5py has it, and else through MPI-IO."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from hpcsph.arrays import Array
+from hpcsph.errors import SimulationError
+from hpcsph.parallel import communicator
+from hpcsph.parallel.communicator import Communicator, bytes_of
+
+_Blocks = Sequence[tuple[int, Array]]  # Where each starts in the file, and its bytes.
+
+
+class _Attempts:
+    """A rank whose write failed must still take part in the collective calls that follow."""
+
+    def __init__(self, comm: Communicator) -> None:
+        self._comm = comm
+        self._causes: list[str] = []
+
+    def __call__(self, call: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        from mpi4py import MPI
+
+        try:
+            return call(*arguments, **options)
+        except MPI.Exception as error:
+            self._causes.append(error.Get_error_string().splitlines()[-1])
+        except (OSError, RuntimeError) as error:
+            self._causes.append(str(error))
+
+    def check(self) -> None:
+        """Raises the first failure on all ranks."""
+
+        def raise_own() -> None:
+            if self._causes:
+                raise SimulationError(self._causes[0])
+
+        self._comm.together(raise_own)
+
+
+def uses_mpio(comm: Communicator) -> bool:
+    return comm.size > 1 and bool(h5py.get_config().mpi)
+
+
+def _mpi_name(path: Path) -> str:
+    """MPICH and its kin read what is before a colon as a file system; Open MPI does not."""
+    from mpi4py import MPI
+
+    is_prefixed = ":" in str(path) and MPI.get_vendor()[0] != "Open MPI"
+    return "ufs:" * is_prefixed + str(path)
+
+
+def _row_bytes(rows: Array) -> int:
+    return rows.itemsize * int(np.prod(rows.shape[1:]))
+
+
+def _write_rows(dataset: Any, rows: Array, first: int) -> None:
+    """Collective. The high-level call would hang on a rank without rows."""
+    transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
+    transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
+    in_file, block = dataset.id.get_space(), rows if len(rows) else np.zeros(1, rows.dtype)
+    in_memory = h5py.h5s.create_simple(block.shape)
+    if len(rows):
+        in_file.select_hyperslab((first,) + (0,) * (rows.ndim - 1), rows.shape)
+    else:
+        in_file.select_none()
+        in_memory.select_none()
+    dataset.id.write(in_memory, in_file, np.ascontiguousarray(block), dxpl=transfer)
+
+
+def _fill_by_driver(
+    comm: Communicator, path: Path, columns: Mapping[str, Array], counts: Array
+) -> None:
+    attempt = _Attempts(comm)
+    file = attempt(h5py.File, _mpi_name(path), "r+", driver="mpio", comm=comm.mpi_communicator)
+    attempt.check()
+    for (dataset, rows), by_rank in zip(columns.items(), counts.T, strict=True):
+        step, first = (
+            max(communicator.MESSAGE_BYTES // _row_bytes(rows), 1),
+            by_rank[: comm.rank].sum(),
+        )
+        for at in range(0, by_rank.max(), step):
+            attempt(_write_rows, file[dataset], rows[at : at + step], first + at)
+    attempt(file.flush)
+    attempt(file.close)
+    attempt.check()
+
+
+def _fill_by_mpi(comm: Communicator, path: Path, blocks: _Blocks) -> None:
+    from mpi4py import MPI
+
+    attempt, step = _Attempts(comm), communicator.MESSAGE_BYTES
+    longest = comm.max(np.array([len(data) for _, data in blocks], np.int64))
+    file = attempt(MPI.File.Open, comm.mpi_communicator, _mpi_name(path), MPI.MODE_WRONLY)
+    attempt.check()
+    for (offset, data), length in zip(blocks, longest, strict=True):
+        for at in range(0, length, step):
+            attempt(file.Write_at_all, offset + at, data[at : at + step])
+    attempt(file.Sync)
+    attempt(file.Close)
+    attempt.check()
+
+
+def _fill_alone(path: Path, blocks: _Blocks) -> None:
+    with path.open("r+b") as file:
+        for offset, data in blocks:
+            file.seek(offset)
+            file.write(data.data)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def fill_datasets(
+    comm: Communicator,
+    path: Path,
+    columns: Mapping[str, Array],
+    counts: Array,
+    offsets: Sequence[int],
+) -> None:
+    """`counts` has the rows by rank and dataset, and `offsets` the first byte of each dataset."""
+    if uses_mpio(comm):
+        _fill_by_driver(comm, path, columns, counts)
+        return
+    before = counts[: comm.rank].sum(axis=0)
+    blocks = [
+        (offset + int(skipped) * _row_bytes(rows), bytes_of(np.ascontiguousarray(rows)))
+        for rows, offset, skipped in zip(columns.values(), offsets, before, strict=True)
+    ]
+    if comm.size > 1:
+        _fill_by_mpi(comm, path, blocks)
+    else:
+        comm.together(lambda: _fill_alone(path, blocks))

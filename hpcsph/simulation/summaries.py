@@ -1,0 +1,54 @@
+"""What summary.json and the log say of a phase."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from hpcsph.analysis.binding import bound_mass
+from hpcsph.compiled.threads import Threads
+from hpcsph.config.parameters import Phase
+from hpcsph.gravity.solver import SOLID, Gravity
+from hpcsph.parallel.communicator import Communicator
+from hpcsph.particles import Particles
+from hpcsph.simulation.progress import Progress
+from hpcsph.simulation.reporter import Reporter, format_duration
+
+
+def phase_summary(phase: Phase, progress: Progress) -> dict[str, Any]:
+    """As far as it has come. One rank may ask alone."""
+    tally = progress.tally
+    change = tally.energy_change or progress.stage.energy_change
+    scale = tally.energy_scale or progress.stage.energy_scale
+    return {
+        "name": phase.name,
+        "solver": phase.settings.solver,
+        "particles": tally.particles,
+        "steps": tally.steps,
+        "end_time": progress.time,
+        "step_seconds": tally.step_seconds,
+        "energy_error": change / scale if scale else 0.0,
+        "part_seconds": tally.part_seconds,
+    }
+
+
+def closing_summary(
+    comm: Communicator, threads: Threads, phase: Phase, progress: Progress, particles: Particles
+) -> dict[str, Any]:
+    summary = phase_summary(phase, progress) | {"final_particles": comm.sum(len(particles))}
+    kernel = SOLID if phase.settings.solver == "nbody" else phase.physics.sph.kernel
+    gravity = Gravity(comm, threads, phase.physics.gravity, kernel)
+    if phase.settings.solver != "relax" and gravity.enabled:
+        mass = bound_mass(comm, gravity, particles)
+        summary |= {"bound_mass": mass, "bound_mass_fraction": mass / progress.target_mass}
+    return summary
+
+
+def report_phase(reporter: Reporter, summary: Mapping[str, Any]) -> None:
+    text = (
+        f"{summary['name']}: {summary['steps']} steps of {summary['particles']} particles in "
+        f"{format_duration(summary['step_seconds'])}, energy error {summary['energy_error']:+.2g}"
+    )
+    if "bound_mass" in summary:
+        text += f", bound mass {summary['bound_mass_fraction']:.3f} of the first body"
+    reporter.say(text)
+    parts = ", ".join(f"{part} {time:.3g} s" for part, time in summary["part_seconds"].items())
+    reporter.say(f"{summary['name']}: time on rank 0: {parts or 'none'}", aloud=False)
