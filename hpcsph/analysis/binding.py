@@ -82,10 +82,8 @@ def _main_body(
     comm: Communicator, threads: Threads, matter: Matter, labels: Array, linked: Array
 ) -> Array:
     """A mask of the largest bound set. What strength holds together stays or goes as a whole."""
-    solid, gravity = (
-        matter.spheres["aggregate"],
-        Gravity(comm, threads, GravitySettings(order=2), SOLID),
-    )
+    solid = matter.spheres["aggregate"]
+    gravity = Gravity(comm, threads, GravitySettings(order=2), SOLID)
     if matter.is_sph:
         intact = linked[linked["damage"] < INTACT_DAMAGE]
         solid = look_up(comm, intact["label"], intact["label"], labels, solid)
@@ -125,11 +123,9 @@ def _accrete(comm: Communicator, s: Particles, labels: Array) -> Array:
         for name in ("mass", "position", "velocity"):
             table[name] = motion[name]
         table["id"] = motion["label"]
-        hosts, deepest, new = (
-            heaviest(comm, table, _HOSTS),
-            np.zeros(len(table)),
-            table["id"].copy(),
-        )
+        hosts = heaviest(comm, table, _HOSTS)
+        deepest = np.zeros(len(table))
+        new = table["id"].copy()
         lighter = np.ones(len(table), np.bool_)
         for host in hosts:
             lighter &= table["id"] != host["id"]

@@ -89,22 +89,20 @@ def analyze_matter(
     top, unit = heaviest(comm, linked)[0], matter.target_mass
     shell = surface_of_fragment(comm, threads, matter, labels == top["label"])
     is_ball = top["count"] == 1 and not matter.is_sph
-    largest: dict[str, Any] = describe_fragment(top, unit) | {
-        "method": "sphere" if is_ball else "linked"
-    }
-    largest["sphericity"] = (
-        comm.on_root(lambda: sphericity(shell)) if shell else is_ball * 1.0 or None
-    )
+    largest = describe_fragment(top, unit)
+    largest["method"] = "sphere" if is_ball else "linked"
+    if shell:
+        largest["sphericity"] = comm.on_root(lambda: sphericity(shell))
+    else:
+        largest["sphericity"] = 1.0 if is_ball else None
     remnant, largest_bound, table = largest, None, linked
     if matter.has_gravity:
         held = bound_labels(comm, threads, matter, labels, linked, options.linking_length)
         bound = fragment_table(comm, matter, held, shaped=False)
         largest_bound = describe_fragment(heaviest(comm, bound)[0], unit)
         largest_bound |= {"method": "bound", "sphericity": None}
-        if (
-            top["damage"] > INTACT_DAMAGE
-            and abs(top["mass"] / largest_bound["mass"] - 1) > _SETTLED
-        ):
+        is_settled = abs(top["mass"] / largest_bound["mass"] - 1) <= _SETTLED
+        if top["damage"] > INTACT_DAMAGE and not is_settled:
             remnant = largest_bound
         if options.method == "bound":
             table, labels = bound, held

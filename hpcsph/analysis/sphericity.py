@@ -21,9 +21,9 @@ def _harmonics(polar: Array, azimuth: Array) -> Array:
                 (2 * degree + 1) * math.factorial(degree - m) / math.factorial(degree + m)
             )
             legendre = size * lpmv(m, degree, np.cos(polar))
-            columns += [legendre * np.cos(m * azimuth), legendre * np.sin(m * azimuth)][
-                : 1 + (m > 0)
-            ]
+            columns.append(legendre * np.cos(m * azimuth))
+            if m:
+                columns.append(legendre * np.sin(m * azimuth))
     return np.stack(columns, axis=-1)
 
 

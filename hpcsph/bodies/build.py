@@ -46,10 +46,8 @@ def _pile(plan: BodyPlan, interior: Interior, columns: dict[str, Array]) -> Part
 def _sph_particles(plan: BodyPlan, parameters: Parameters, columns: dict[str, Array]) -> Particles:
     physics, material = parameters.phases[0].physics, columns["material"]
     materials = material_table(physics.materials.values())
-    damage, stress = (
-        columns.pop("damage", plan.settings.damage or 0.0),
-        columns.pop("deviatoric_stress", None),
-    )
+    damage = columns.pop("damage", plan.settings.damage or 0.0)
+    stress = columns.pop("deviatoric_stress", None)
     columns.pop("pressure", None)
     distension = materials.of("distension", material)
     if (materials.records["distension"] > 1).any() or "distension" in columns:
@@ -73,10 +71,8 @@ def _load(comm: Communicator, p: Particles, plan: BodyPlan, parameters: Paramete
     p["energy"] = body.energy or 0.0
     if body.equilibrium == "none" and body.pressure is None:
         return
-    gravity, pull = (
-        G * (physics.gravity.method != "none"),
-        np.array(physics.surroundings.uniform_gravity),
-    )
+    gravity = G * (physics.gravity.method != "none")
+    pull = np.array(physics.surroundings.uniform_gravity)
     if body.equilibrium == "none" or not gravity:
         pressure = np.zeros(len(p))
     elif body.equilibrium == "hydrostatic" and body.shape == "sphere":

@@ -78,10 +78,8 @@ def plan_file(comm: Communicator, section: Section, parameters: Parameters) -> B
     if "radius" in columns:
         volume, size = 4 / 3 * math.pi * columns["radius"] ** 3, columns["radius"]
     else:
-        at_rest = np.array([m.bulk_density for m in parameters.physics.materials.values()])[
-            material
-        ]
-        volume = mass / columns.get("density", at_rest)
+        at_rest = np.array([m.bulk_density for m in parameters.physics.materials.values()])
+        volume = mass / columns.get("density", at_rest[material])
         h = columns.get("smoothing_length", parameters.physics.sph.eta * volume ** (1 / dimensions))
         size = kernel_reach(parameters) * h
     total = comm.sum(mass.sum())

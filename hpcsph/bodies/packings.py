@@ -62,10 +62,8 @@ class Rows:
         corners = np.stack([0 * y, y, z], axis=1) * size
         origins = (corners[:, None] + np.pad(cell.points, [(0, 0), (0, missing)])).reshape(-1, 3)
         line, enter, leave = shape.spans(origins[:, 1], origins[:, 2])
-        first, last = (
-            np.ceil((enter - origins[line, 0]) / size[0]),
-            np.floor((leave - origins[line, 0]) / size[0]),
-        )
+        first = np.ceil((enter - origins[line, 0]) / size[0])
+        last = np.floor((leave - origins[line, 0]) / size[0])
         filled = last >= first
         lengths = (last - first + 1)[filled].astype(np.int64)
         self._origins, self._period = origins[line[filled]], size[0]

@@ -55,10 +55,8 @@ def check(arguments: Namespace) -> int:
         from hpcsph.sweep.grid import Sweep
 
         cases = Sweep(arguments.parameters, overrides).cases()
-        document, lines = (
-            cases[0].document,
-            [f"This is the first of {len(cases)} cases; see `sweep list`."],
-        )
+        document = cases[0].document
+        lines = [f"This is the first of {len(cases)} cases; see `sweep list`."]
     setup = prepare(alone, *read_parameters(alone, document, {}))
     print(setup.parameters.as_text())
     for line in (

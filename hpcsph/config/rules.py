@@ -33,11 +33,9 @@ _ORDERED = (
 def _check_in_plane(settings: Any, section: Section, dimensions: int, prefix: str = "") -> None:
     """Nothing may point out of the run's dimensions."""
     for field in dataclasses.fields(settings):
-        value, key, kind = (
-            getattr(settings, field.name),
-            prefix + field.name,
-            field.metadata["kind"],
-        )
+        value = getattr(settings, field.name)
+        key = prefix + field.name
+        kind = field.metadata["kind"]
         advice = f"does not fit dimensions = {dimensions}."
         if isinstance(kind, Sizes) and value and len(value) != dimensions:
             raise section.error(key, f"{advice} Give one length for each.")

@@ -34,10 +34,8 @@ class Series(NamedTuple):
 
 @functools.cache
 def _tables() -> tuple[Array, Array]:
-    height, angle = (
-        (2 * np.arange(PROBES) + 1) / PROBES - 1,
-        np.arange(PROBES) * math.pi * (3 - 5**0.5),
-    )
+    height = (2 * np.arange(PROBES) + 1) / PROBES - 1
+    angle = np.arange(PROBES) * math.pi * (3 - 5**0.5)
     ring = np.sqrt(1 - height**2)
     probes = np.stack([ring * np.cos(angle), ring * np.sin(angle), height], axis=1)
     laplacian = np.zeros((len(_POWERS), len(_POWERS)))
@@ -62,10 +60,8 @@ def make_series() -> Series:
 def fit_series(series: Series, center: Vector, unit: float, nodes: Array, far: Array) -> None:
     zero = splat(load(series.probes, 0), 0.0)
     for v in range(_VECTORS):
-        probe, field = (
-            add_scaled(center, unit, vector_lanes(series.probes, 3 * v)),
-            ((zero, zero, zero), zero),
-        )
+        probe = add_scaled(center, unit, vector_lanes(series.probes, 3 * v))
+        field = ((zero, zero, zero), zero)
         for k in range(len(far)):
             field = add_multipole(field, probe, nodes, far[k])
         store(series.values, 4 * v, field[0][0])
@@ -94,11 +90,9 @@ def sum_series(series: Series, place: Vector) -> Field:
             monomial = by_y
             for _ in range(_DEGREE + 1 - a - b):
                 pull = add_scaled(pull, monomial, (table[term, 0], table[term, 1], table[term, 2]))
-                depth, monomial, term = (
-                    depth + monomial * table[term, 3],
-                    monomial * place[2],
-                    term + 1,
-                )
+                depth += monomial * table[term, 3]
+                monomial *= place[2]
+                term += 1
             by_y = by_y * place[1]
         by_x = by_x * place[0]
     return pull, depth

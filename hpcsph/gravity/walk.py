@@ -140,10 +140,8 @@ def _sum_leaves(field: Field, sources: Sources, leaves: int, s: _Scratch) -> Fie
             field = add_multipole(field, target, sources.nodes, leaf)
             continue
         for j in range(np.uint64(links[leaf, START]), np.uint64(links[leaf, STOP])):
-            offset, support = (
-                subtract(target, vector_at(points, j, POSITION)),
-                reach + points[j, REACH],
-            )
+            offset = subtract(target, vector_at(points, j, POSITION))
+            support = reach + points[j, REACH]
             touches = any_lane(dot(offset, offset) < support * support)
             s.far_points[far] = s.near_points[near] = j
             far, near = far + np.uint64(not touches), near + np.uint64(touches)

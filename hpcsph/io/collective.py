@@ -81,10 +81,8 @@ def _fill_by_driver(
     file = attempt(h5py.File, _mpi_name(path), "r+", driver="mpio", comm=comm.mpi_communicator)
     attempt.check()
     for (dataset, rows), by_rank in zip(columns.items(), counts.T, strict=True):
-        step, first = (
-            max(communicator.MESSAGE_BYTES // _row_bytes(rows), 1),
-            by_rank[: comm.rank].sum(),
-        )
+        step = max(communicator.MESSAGE_BYTES // _row_bytes(rows), 1)
+        first = by_rank[: comm.rank].sum()
         for at in range(0, by_rank.max(), step):
             attempt(_write_rows, file[dataset], rows[at : at + step], first + at)
     attempt(file.flush)

@@ -112,11 +112,9 @@ class ParticleFile:
 
     def __init__(self, source: Path | Source) -> None:
         self._source = source if isinstance(source, Source) else _open(snapshot_path(source))
-        self.path, self.count, self.format = (
-            self._source.path,
-            self._source.count,
-            self._source.format,
-        )
+        self.path = self._source.path
+        self.count = self._source.count
+        self.format = self._source.format
         self.time, self.materials = self._source.time, self._source.materials
         self.header = self._source.header if isinstance(self._source, _Snapshot) else None
         self.left_out = self._source.left_out

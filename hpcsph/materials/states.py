@@ -43,9 +43,8 @@ def loaded_state(
         loaded = energy + 0.5 * pressure * (1 / density - distension / solid)
         if np.abs(change / solid).max(initial=0) < 1e-15:
             break
-    stiffness = (materials.of("adiabatic_index", material) - 1) * materials.of(
-        "softening", material
-    )
+    gamma, softening = (materials.of(key, material) for key in ("adiabatic_index", "softening"))
+    stiffness = (gamma - 1) * softening
     loaded[is_gas] += pressure[is_gas] / (stiffness * density)[is_gas]
     return solid / distension, loaded
 

@@ -80,10 +80,8 @@ def _on_isochore(
 def look_up(grids: Array, start: int, density: float, energy: float) -> tuple[float, float]:
     densities, temperatures = int(grids[start]), int(grids[start + 1])
     at, along = _bracket(grids, start + 2, densities, density)
-    first, stride = (
-        start + 2 + densities + (at - start - 2) * temperatures,
-        densities * temperatures,
-    )
+    first = start + 2 + densities + (at - start - 2) * temperatures
+    stride = densities * temperatures
     thin, thin_squared = _on_isochore(grids, first, temperatures, stride, energy)
     dense, dense_squared = _on_isochore(grids, first + temperatures, temperatures, stride, energy)
     # The step must follow the stiffness of the interpolated pressure, whatever the table says.

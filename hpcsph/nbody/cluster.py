@@ -151,9 +151,8 @@ def state_of(body: Record, part: Record, moment: float) -> tuple[Vector, Vector]
     if not body.rigid:
         return center_at(body, moment), vector(body.velocity)
     arm = arm_of(body, part)
-    return add(vector(body.position), arm), add(
-        vector(body.velocity), cross(vector(body.spin), arm)
-    )
+    velocity = add(vector(body.velocity), cross(vector(body.spin), arm))
+    return add(vector(body.position), arm), velocity
 
 
 @helper

@@ -13,12 +13,10 @@ from hpcsph.particles import Particles
 
 def stresses(spheres: Particles, aggregates: Aggregates) -> tuple[Array, Array]:
     """The force that keeps each sphere in its place, over its cross-section: outward and across."""
-    rows, number, arm, motion = (
-        aggregates.rows,
-        aggregates.number,
-        aggregates.arm,
-        aggregates.motion,
-    )
+    rows = aggregates.rows
+    number = aggregates.number
+    arm = aggregates.arm
+    motion = aggregates.motion
     mass, gravity = spheres["mass"][rows, None], spheres["gravity"][rows]
     force, torque = np.split(
         aggregates.sum(mass * np.hstack([gravity, np.cross(arm, gravity)])), 2, 1

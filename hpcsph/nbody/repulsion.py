@@ -38,10 +38,8 @@ def _push_once(comm: Communicator, threads: Threads, s: Particles) -> bool:
     velocity = of_bodies(s["velocity"].copy(), aggregates.motion["velocity"])
     inertia = 0.4 * extend(s["mass"]) * radius**2
     coincide = distance == 0
-    offset[coincide, 0], distance[coincide] = (
-        np.sign(contacts.ids[j] - contacts.ids[i])[coincide],
-        1,
-    )
+    offset[coincide, 0] = np.sign(contacts.ids[j] - contacts.ids[i])[coincide]
+    distance[coincide] = 1
     # A third of a body's contacts push along any one axis.
     give = np.maximum(touches / 3, 1) / mass
     push = ((depth + _CLEARANCE * smaller) / (give[i] + give[j]) / distance)[:, None] * offset

@@ -56,9 +56,8 @@ class Subject:
     def fragment_rank(self) -> Array:
         """For each particle, 0 if it is in the largest fragment, and so on."""
         labels, table = self._linked
-        return np.argsort(np.argsort(-table["mass"], kind="stable"))[
-            np.searchsorted(table["label"], labels)
-        ]
+        rank = np.argsort(np.argsort(-table["mass"], kind="stable"))
+        return rank[np.searchsorted(table["label"], labels)]
 
     @cached_property
     def outcome(self) -> Outcome:
@@ -78,9 +77,8 @@ class Subject:
         everyone = list_snapshots(self.folder)
         headers = {s.header.phase: s.header for s in everyone}
         relaxing = {name for name, h in headers.items() if phase_of(h).settings.solver == "relax"}
-        paths = [s.path for s in everyone if s.header.phase not in relaxing] or [
-            s.path for s in everyone
-        ]
+        on_clock = [s for s in everyone if s.header.phase not in relaxing]
+        paths = [s.path for s in on_clock or everyone]
         picks = np.linspace(0, len(paths) - 1, min(most or len(paths), len(paths)))
         return [paths[round(k)] for k in picks]
 

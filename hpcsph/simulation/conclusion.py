@@ -41,9 +41,8 @@ def conclude(
     fragments = look_up(comm, outcome.matter.spheres["id"], outcome.fragment_ids, holders, holders)
     lineage_file.write_lineage(comm, folder / lineage_file.FILE_NAME, origins["id"], fragments)
     figures = outcome.figures
-    return {name: figures[name] for name in ("largest_remnant", "fragments")} | {
-        "analysis": figures
-    }
+    headline = {name: figures[name] for name in ("largest_remnant", "fragments")}
+    return headline | {"analysis": figures}
 
 
 def describe_outcome(summary: Mapping[str, Any]) -> str:

@@ -16,13 +16,11 @@ from hpcsph.io.atomic import PARTIAL_SUFFIX, write_text
 from hpcsph.io.locks import STALE_SECONDS, FolderLock
 from hpcsph.materials.catalog import CATALOG
 
-PARAMETERS, SUMMARY, HISTORY, LOG, STOP = (
-    "params.ini",
-    "summary.json",
-    "history.csv",
-    "log.txt",
-    "STOP",
-)
+PARAMETERS = "params.ini"
+SUMMARY = "summary.json"
+HISTORY = "history.csv"
+LOG = "log.txt"
+STOP = "STOP"
 PICTURE, REPORT, FAILURE = "outcome.png", "report.html", "failure.hdf5"
 _BANNER = "# Resolved by hpcsph. Running this file repeats the run.\n\n"
 _RESULTS = (
@@ -46,9 +44,8 @@ class OutputFolder:
         return {path: (match[1], int(match[2])) for path, match in matches.items() if match}
 
     def results(self) -> list[Path]:
-        return [path for name in _RESULTS if (path := self.path / name).exists()] + [
-            *self._snapshots()
-        ]
+        named = [path for name in _RESULTS if (path := self.path / name).exists()]
+        return [*named, *self._snapshots()]
 
     def check_usable(self, parameters: Parameters, may_hold_results: bool) -> None:
         advice = "Choose another folder with --output."

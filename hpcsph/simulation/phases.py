@@ -169,11 +169,9 @@ class PhaseRunner:
         self.progress.tally.energy_scale += self.progress.stage.energy_scale
 
     def _fraction_done(self, phase: Phase) -> float:
-        stage, duration, most = (
-            self.progress.stage,
-            phase.settings.duration,
-            phase.settings.max_steps,
-        )
+        stage = self.progress.stage
+        duration = phase.settings.duration
+        most = phase.settings.max_steps
         if stage.time >= duration or (most is not None and stage.steps >= most):
             return 1.0
         return max(stage.time / duration, stage.steps / most if most else 0.0)

@@ -93,9 +93,8 @@ def settled_body(
     finally:
         lock.release()
     names = comm.on_root(lambda: list(resolve(document, CATALOG).physics.materials))
-    body["material"] = np.array([list(parameters.physics.materials).index(n) for n in names])[
-        body["material"]
-    ]
+    numbers = np.array([list(parameters.physics.materials).index(name) for name in names])
+    body["material"] = numbers[body["material"]]
     if parameters.impact:
         body["position"] += plan.position_shift
         body["velocity"] += plan.velocity_shift

@@ -63,9 +63,8 @@ def adapt_viscosity(
         decay = t.alpha_decay * sound_speed / p.smoothing_length[i]
         growth = max(p.rates[i, DENSITY_RATE] / p.density[i], 0.0)
         goal = (decay * t.least_alpha + growth * o.viscosity_alpha) / (decay + growth + 1e-300)
-        p.viscosity_alpha[i] = goal + (p.viscosity_alpha[i] - goal) * math.exp(
-            -(decay + growth) * dt
-        )
+        left = math.exp(-(decay + growth) * dt)
+        p.viscosity_alpha[i] = goal + (p.viscosity_alpha[i] - goal) * left
 
 
 @kernel

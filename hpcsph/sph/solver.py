@@ -183,9 +183,8 @@ class SphSolver:
         return f"the {CRITERIA[criterion]} of particle {who}"
 
     def _mean_velocity(self) -> Any:
-        return self.comm.sum(self.particles["velocity"].sum(axis=0)) / self.comm.sum(
-            len(self.particles)
-        )
+        velocity = self.particles["velocity"]
+        return self.comm.sum(velocity.sum(axis=0)) / self.comm.sum(len(velocity))
 
     def _draw_flaws(self) -> None:
         p = self.particles

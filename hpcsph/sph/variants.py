@@ -48,10 +48,8 @@ def _keep_for_next_step(
     """What neighbors need of a particle before the next sums are made, and so lags by a step."""
     frequency = o.speed_unit / o.length_unit
     if len(p.balsara):  # T 2.87
-        divergence, curl = (
-            abs(s.sums[g.DIVERGENCE, lane]),
-            norm(lane_vector(s.sums, g.CURL, lane, 1.0)),
-        )
+        divergence = abs(s.sums[g.DIVERGENCE, lane])
+        curl = norm(lane_vector(s.sums, g.CURL, lane, 1.0))
         floor = 1e-4 * s.own[OWN + SOUND_SPEED, lane] * o.reach / s.own[REACH, lane]
         p.balsara[i] = divergence / (divergence + curl + floor + 1e-30)
     if len(p.density_slope):

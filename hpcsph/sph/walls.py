@@ -17,10 +17,8 @@ from hpcsph.tree.kdtree import POINT_COLUMNS, POSITION, REACH, VELOCITY
 class Walls:
     def __init__(self, settings: BoundarySettings) -> None:
         self.images = images_of(settings)
-        self._low, self._high = (
-            np.array(settings.low or [0] * 3),
-            np.array(settings.high or [0] * 3),
-        )
+        self._low = np.array(settings.low or [0] * 3)
+        self._high = np.array(settings.high or [0] * 3)
         self._sides = [
             (axis, kind, (self._low, self._high)[side][axis], 1 - 2 * side)
             for axis, kinds in enumerate(settings.sides)

@@ -41,9 +41,8 @@ def _title(key: str) -> str:
 def _levels(rows: Sequence[Row], key: str) -> list[Any]:
     """Numbers in order, and then words such as none."""
     values = dict.fromkeys(row[key] for row in rows) if key else {"": None}
-    return sorted(v for v in values if not isinstance(v, str)) + [
-        v for v in values if isinstance(v, str)
-    ]
+    words = [value for value in values if isinstance(value, str)]
+    return sorted(value for value in values if value not in words) + words
 
 
 def _draw_classes(axes: Any, grid: np.ndarray) -> None:
@@ -71,10 +70,8 @@ def outcome_map(rows: Sequence[Row], keys: Sequence[str], name: str) -> Figure:
     known = [row[name] for row in rows if row[name] is not None]
     scale = None if name == "shape_class" else Normalize(min(known), max(known))
     for number, combination in enumerate(combinations):
-        axes, grid = (
-            figure.add_subplot(lines, columns, number + 1),
-            np.full((len(ys), len(xs)), None),
-        )
+        axes = figure.add_subplot(lines, columns, number + 1)
+        grid = np.full((len(ys), len(xs)), None)
         for row in rows:
             if tuple(row[key] for key in rest) == combination:
                 grid[ys.index(row[up]) if up else 0, xs.index(row[across])] = row[name]

@@ -21,10 +21,8 @@ def sod_density(speed: Array, gamma: float = 1.4) -> Array:
         return (pressure - 0.1) * math.sqrt((1 - ratio) / (0.125 * (pressure + 0.1 * ratio)))
 
     pressure = brentq(lambda p: behind_fan(p) - behind_shock(p), 0.1, 1)
-    flow, shocked = (
-        behind_fan(pressure),
-        0.125 * (pressure + 0.1 * ratio) / (0.1 + ratio * pressure),
-    )
+    flow = behind_fan(pressure)
+    shocked = 0.125 * (pressure + 0.1 * ratio) / (0.1 + ratio * pressure)
     in_fan = np.clip(speed, -sound, flow - sound * pressure**power)
     left = (1 - ratio - ratio * in_fan / sound) ** (2 / (gamma - 1))
     return np.where(

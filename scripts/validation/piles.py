@@ -80,9 +80,8 @@ def cooling(bench: Bench) -> None:
 
 
 def _cube_axes(s: Snapshot, body: int, side: int) -> Array:
-    corner, *ends = s.position[s.body == body][np.argsort(s.id[s.body == body])][
-        [0, 1, side, side**2]
-    ]
+    position = s.position[s.body == body][np.argsort(s.id[s.body == body])]
+    corner, *ends = position[[0, 1, side, side**2]]
     return (ends - corner) / np.linalg.norm(ends - corner, axis=1)[:, None]
 
 

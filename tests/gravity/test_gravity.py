@@ -37,11 +37,9 @@ def problem(kind):
         position = make_packing("hcp", 6000).points(0, 6000)
         mass, h = np.ones(6000), np.full(6000, 1.3)
     else:
-        position, mass, h = (
-            lumpy_cloud(rng, 6000),
-            rng.lognormal(0, 1, 6000),
-            rng.uniform(0.1, 1, 6000),
-        )
+        position = lumpy_cloud(rng, 6000)
+        mass = rng.lognormal(0, 1, 6000)
+        h = rng.uniform(0.1, 1, 6000)
         position[0], position[1] = 1e13, position[2]
     sample = np.append([0, 1, 2], rng.choice(np.arange(3, 6000), 397, replace=False))
     offset = position - position[sample, None]

@@ -75,10 +75,8 @@ def test_widened_contacts_equal_new_ones(comm, threads, part):
     everyone = lumpy_cloud(rng, 2000), rng.normal(size=(2000, 3)), rng.uniform(size=2000) < part
     mine = assign_domains(Communicator(), everyone[0], np.ones(2000), comm.size) == comm.rank
     (position, velocity, changed), ids = (array[mine] for array in everyone), np.flatnonzero(mine)
-    keys, wide = (
-        np.where(changed, 2000 + ids, ids // 3),
-        make_points(position, 0.3 + 3 * changed, velocity),
-    )
+    keys = np.where(changed, 2000 + ids, ids // 3)
+    wide = make_points(position, 0.3 + 3 * changed, velocity)
     contacts = Contacts(comm, threads, make_points(position, 0.3, velocity), ids, 0.5, ids // 3)
     contacts.widen(wide, keys, changed)
     fresh = Contacts(comm, threads, wide, ids, 0.5, keys)

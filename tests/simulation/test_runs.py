@@ -97,10 +97,8 @@ def test_the_folder_and_the_books(comm, folder):
     assert table["mass"].sum() == pytest.approx(left, rel=1e-12)
     assert table["mass"][0] == pytest.approx(summary["largest_remnant"]["mass"])
     # Settling leaves the impact's geometry as it was.
-    start, settled = (
-        by_id(folder / "snapshots/settle_0000.hdf5"),
-        by_id(folder / "snapshots/impact_0000.hdf5"),
-    )
+    start = by_id(folder / "snapshots/settle_0000.hdf5")
+    settled = by_id(folder / "snapshots/impact_0000.hdf5")
     np.testing.assert_allclose(settled["position"], start["position"], atol=200)
 
 

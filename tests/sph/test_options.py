@@ -235,10 +235,8 @@ def test_vibrations_decay_and_let_a_pile_slump(folder):
 @pytest.mark.parametrize("speed", [3e3, 2e4])
 @pytest.mark.parametrize(("solver", "frame"), [("nbody", 0), ("sph", 0), ("sph", 1e-3)])
 def test_a_tide_is_the_difference_of_two_orbits(folder, solver, frame, speed):
-    mass, start = (
-        6e24,
-        np.array([[-2e7, 1e7, 0, speed, 0, 500], [-2e7 + 1e5, 1e7, 2e4, speed, 3, 500]]),
-    )
+    mass = 6e24
+    start = np.array([[-2e7, 1e7, 0, speed, 0, 500], [-2e7 + 1e5, 1e7, 2e4, speed, 3, 500]])
 
     def orbit(_, y):
         return [*y[3:], *(-G * mass * y[:3] / np.linalg.norm(y[:3]) ** 3)]

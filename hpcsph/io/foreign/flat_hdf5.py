@@ -43,10 +43,8 @@ class _Datasets(Source):
             )
         self.count = len(file[names["position"]])
         for field, name in names.items():
-            dataset, width = (
-                file[name],
-                {"position": 3, "velocity": 3, "deviatoric_stress": 9}.get(field, 1),
-            )
+            dataset = file[name]
+            width = {"position": 3, "velocity": 3, "deviatoric_stress": 9}.get(field, 1)
             stored = dataset.id.get_storage_size()
             if (
                 len(dataset) != self.count
@@ -112,11 +110,8 @@ class Swift(_Datasets):
             file, {f: f"PartType0/{n}" for f, names in _SWIFT.items() for n in names if n in group}
         )
         titles = ("mass in cgs (U_M)", "length in cgs (U_L)", "time in cgs (U_t)")
-        units = np.array([np.ravel(file["Units"].attrs[f"Unit {t}"])[0] for t in titles], float) / [
-            1e3,
-            1e2,
-            1,
-        ]
+        in_cgs = [np.ravel(file["Units"].attrs[f"Unit {title}"])[0] for title in titles]
+        units = np.array(in_cgs, float) / [1e3, 1e2, 1]
         for field in FIELDS["sph"]:
             if field.name in self._names:
                 self._factors[field.name] = float(np.prod(units ** UNITS[field.unit]))

@@ -85,10 +85,8 @@ class _Binary(Source):
                 self._survey(cursor)
                 if file.tell() != cursor.size:
                     raise ValueError("it goes on after all that its header lists")
-            if self.count < 1 or not {"position", "velocity", "mass"} <= {
-                *self.blocks,
-                *self._unpacked,
-            }:
+            found = {*self.blocks, *self._unpacked}
+            if self.count < 1 or not found >= {"position", "velocity", "mass"}:
                 raise ValueError("it has no particles with position, velocity and mass")
         except (ValueError, IndexError) as error:
             raise InputError(
@@ -128,12 +126,10 @@ class State(_Binary):
             "4sdqqqdq40xq156x"
         )
         cursor.file.seek(cursor.skip(24 * quantities))
-        layout, done, self._ends, densities = (
-            [cursor.take("qqq") for _ in range(quantities)],
-            0,
-            [],
-            [],
-        )
+        layout = [cursor.take("qqq") for _ in range(quantities)]
+        done = 0
+        self._ends = []
+        densities = []
         for _ in range(max(materials, 1)):
             densities.append(self._skip_material(cursor, quantities))
             first, last = cursor.take("qq")
