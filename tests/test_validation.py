@@ -1,7 +1,9 @@
+import numpy as np
 import pytest
 
 from validation import PROBLEMS
 from validation.bench import Bench
+from validation.hygiea import damped_period
 from validation.kills import kill_and_resume
 
 # These have no small version that could meet the reference; other tests cover their parts.
@@ -25,3 +27,10 @@ def test_a_small_version_meets_its_reference(comm, folder, name):
 def test_a_run_that_is_killed_ends_as_an_unbroken_one(tmp_path):
     counts = kill_and_resume(tmp_path, 2, 6, 0.3)
     assert (counts["kills"], counts["exit code"], counts["differences"]) == (6, 0, 0)
+
+
+def test_the_period_of_a_damped_swing_is_found_despite_noise():
+    time = np.linspace(2, 10, 49)
+    signal = np.exp(-0.5 * time) * np.cos(2 * np.pi * time / 2.4 + 1) + 0.1
+    signal += np.random.default_rng(1).normal(0, 0.002, len(time))
+    assert damped_period(time, signal) == pytest.approx(2.4, abs=0.02)

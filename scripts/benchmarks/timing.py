@@ -82,7 +82,6 @@ class Job:
         return impact | {"seconds": seconds, "peak_bytes": unit * usage.ru_maxrss}
 
 
-def microseconds(phase: Mapping[str, Any], without: str = "") -> float:
+def microseconds(phase: Mapping[str, Any]) -> float:
     """For each particle and step of a phase's summary."""
-    seconds = phase["step_seconds"] - phase["part_seconds"].get(without, 0.0)
-    return float(1e6 * seconds / phase["steps"] / phase["particles"])
+    return float(1e6 * phase["step_seconds"] / phase["steps"] / phase["particles"])

@@ -1,5 +1,7 @@
 """The round remnant of the Hygiea impact (Vernazza et al. 2020)."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.optimize import minimize_scalar
 
@@ -8,6 +10,7 @@ from hpcsph.plotting.subject import Subject
 from validation.bench import Bench, Run
 
 _HOUR = 3600
+_LATE = 4  # Hours, when the last phase begins.
 _FRICTION = {
     "no friction": {},
     "friction": {"material.basalt.strength": "drucker-prager"},
@@ -15,26 +18,42 @@ _FRICTION = {
 }
 
 
-def _history(run: Run) -> tuple[Array, Array, Array]:
-    """Hours, b/a and c/a, and the traceless part of the remnant's second moments."""
-    times, ratios, shapes = [], [], []
+class _History(NamedTuple):
+    hours: Array
+    ratios: Array  # b/a and c/a of the largest remnant.
+    polar: Array  # Its ⟨z²⟩/⟨r²⟩ − 1/3. The moment along the spin does not turn with the body.
+    late_ratios: Array  # From the last phase on, of the matter that the remnant then had.
+
+
+def _moments(moment: Subject, rows: Array) -> Array:
+    return np.cov(moment.fields["position"][rows].T, aweights=moment.fields["mass"][rows])
+
+
+def _ratios(moments: Array) -> Array:
+    axes = np.sqrt(np.linalg.eigvalsh(moments))[::-1]
+    return axes[1:] / axes[0]
+
+
+def _history(run: Run) -> _History:
+    hours, moments, late, kept = [], [], [], None
     for moment in map(Subject, Subject(run.folder).snapshots()):
-        arm = moment.fields["position"][moment.in_largest] - moment.largest["position"]
-        moments = np.cov(arm.T, aweights=moment.fields["mass"][moment.in_largest])
-        times.append(moment.matter.time / _HOUR)
-        ratios.append(moment.largest["axes"][1:] / moment.largest["axes"][0])
-        shapes.append((moments / np.trace(moments) - np.eye(3) / 3).ravel())
-    return np.array(times), np.array(ratios), np.array(shapes)
+        hours.append(moment.matter.time / _HOUR)
+        moments.append(_moments(moment, moment.in_largest))
+        if hours[-1] >= _LATE:
+            kept = moment.fields["id"][moment.in_largest] if kept is None else kept
+            late.append(_moments(moment, moment.in_largest & np.isin(moment.fields["id"], kept)))
+    polar = [m[2, 2] / np.trace(m) - 1 / 3 for m in moments]
+    return _History(*map(np.array, (hours, [*map(_ratios, moments)], polar, [*map(_ratios, late)])))
 
 
-def _period(time: Array, signal: Array) -> float:
+def damped_period(time: Array, signal: Array) -> float:
     """Of the damped sine that fits best. The axis ratios have no sign, and swing twice as fast."""
 
     def misfit(period: float) -> float:
         def at(decay: float) -> float:
             wave = np.exp((2j * np.pi / period - decay) * (time - time[0]))
             basis = np.stack([wave.real, wave.imag, np.ones(len(time))], axis=1)
-            return float(np.linalg.lstsq(basis, signal)[1].sum())
+            return float(np.linalg.lstsq(basis, signal)[1][0])
 
         return float(minimize_scalar(at, bounds=(0, 3)).fun)
 
@@ -44,23 +63,28 @@ def _period(time: Array, signal: Array) -> float:
 def hygiea(bench: Bench) -> None:
     """Without friction the remnant swings about a sphere; friction keeps it from that."""
     figure, (upper, lower) = bench.figure(2)
-    short, swing = {}, {}
+    histories = {}
     for label, changes in _FRICTION.items():
         run = bench.run("hygiea", label.replace(" ", "-"), changes)
-        time, ratios, shapes = _history(run)
-        short[label], swing[label] = ratios[-1, 1], np.ptp(ratios[time > 4.5], axis=0).max()
+        hours, ratios, polar, _ = histories[label] = _history(run)
         print(
             f"  {label}: M {run.largest['mass_fraction']:.3f}, b/a {ratios[-1, 0]:.3f}, c/a "
-            f"{short[label]:.3f}, swing after 4.5 h {swing[label]:.3f}; {run.minutes:.1f} min"
+            f"{ratios[-1, 1]:.3f}, which span {np.ptp(ratios[hours >= _LATE], axis=0).max():.3f} "
+            f"after {_LATE} h; {run.minutes:.1f} min"
         )
-        upper.plot(time, ratios[:, 1], label=label)
-        lower.plot(time, shapes[:, 8])
-        if not changes:
-            # Once it has fallen together. The moment along the spin does not turn with the body.
-            bench.expect("period (h)", _period(time[time > 2], shapes[time > 2, 8:]), 2.0, 2.8)
-    bench.expect("c/a without friction", short["no friction"], 0.9, 1)
-    bench.expect("c/a with friction", short["friction"], 0, short["no friction"])
-    bench.expect("swing once friction is back", swing["friction after 4 h"], 0, 0.01)
+        upper.plot(hours, ratios[:, 1], label=label)
+        lower.plot(hours, polar)
+    fluid, rough, frozen = histories.values()
+    whole = fluid.hours > 2  # It has fallen together by then.
+    bench.expect("period (h)", damped_period(fluid.hours[whole], fluid.polar[whole]), 2.0, 2.8)
+    bench.expect("c/a without friction", fluid.ratios[-1, 1], 0.9, 1)
+    bench.expect("c/a with friction", rough.ratios[-1, 1], 0, fluid.ratios[-1, 1])
+    # Ejecta go on landing on one side, which changes the outline of a frozen body too.
+    spans = [np.ptp(history.late_ratios, axis=0).max() for history in (frozen, fluid)]
+    bench.expect("span of the ratios of the matter at 4 h, with friction back", spans[0], 0, 0.01)
+    bench.expect("  and without", spans[1], 0.01)
+    late_hours = frozen.hours[frozen.hours >= _LATE]
+    upper.plot(late_hours, frozen.late_ratios[:, 1], "C2--", label="its matter at 4 h")
     upper.set(xlabel="time (h)", ylabel="c/a of the largest remnant")
     upper.legend()
     lower.set(xlabel="time (h)", ylabel="⟨z²⟩/⟨r²⟩ − 1/3")

@@ -76,6 +76,7 @@ def test_the_lineage_accounts_for_every_particle_and_every_fragments_mass(folder
 @pytest.mark.parametrize(
     "fall",
     [
+        {"collisions": "merge"},
         {"collisions": "aggregate"},
         {"collisions": "bounce", "overlaps": "repel", "handoff": "particles"},
     ],
@@ -84,10 +85,11 @@ def test_the_hand_off_of_real_debris_conserves(folder, fall):
     slow = {"impact": {"speed": 1e3}, "phase.impact": {"max_steps": 400}}
     run(changed(IMPACT, slow | {"phase.fall": {"solver": "nbody", "duration": 0} | fall}), folder)
     rows = history(folder)
+    assert fall["collisions"] != "merge" or rows["particles"][-1] < rows["particles"][-2] / 2
     assert rows["mass"][-1] == pytest.approx(rows["mass"][-2], rel=1e-13)
     for name in ("momentum", "angular_momentum"):
         before, after = history_vector(rows, name)[-2:]
-        np.testing.assert_allclose(after, before, atol=1e-11 * np.abs(before).max())
+        np.testing.assert_allclose(after, before, atol=1e-12 * np.abs(before).max())
 
 
 @pytest.mark.parametrize(

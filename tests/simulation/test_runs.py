@@ -8,7 +8,7 @@ from mpi4py import MPI
 import hpcsph
 from hpcsph.simulation.interrupts import Interrupts, Request
 from hpcsph.sph.solver import SphSolver
-from support import IMPACT, assert_same_particles, by_id, changed, history, history_vector, run
+from support import IMPACT, assert_same_particles, by_id, changed, run
 
 pytestmark = pytest.mark.mpi
 
@@ -100,17 +100,6 @@ def test_the_folder_and_the_books(comm, folder):
     start = by_id(folder / "snapshots/settle_0000.hdf5")
     settled = by_id(folder / "snapshots/impact_0000.hdf5")
     np.testing.assert_allclose(settled["position"], start["position"], atol=200)
-
-
-def test_the_hand_off_keeps_mass_momentum_and_angular_momentum(folder):
-    slow = {"impact": {"speed": 1e3}, "phase.fall": {"collisions": "merge", "duration": 0}}
-    run(changed(FAMILY, slow), folder)
-    rows = history(folder)
-    assert rows["particles"][-1] < rows["particles"][-2] / 2
-    assert rows["mass"][-1] == pytest.approx(rows["mass"][-2], rel=1e-13)
-    for name in ("momentum", "angular_momentum"):
-        before, after = history_vector(rows, name)[-2:]
-        np.testing.assert_allclose(after, before, atol=1e-12 * np.abs(before).max())
 
 
 def test_the_resolved_file_repeats_the_run(folder):
