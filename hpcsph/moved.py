@@ -65,6 +65,7 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
         "load": "retired:load_register_from_any_table",
     },
     "config.settings": {"Material": "materials.material"},
+    "gravity.forces": {"add_multipole": "retired"},
     "handoff.filling": {"intact_pieces": "handoff.intact"},
     "io.tables": {
         "CELL_ERROR": "parsing.tables",

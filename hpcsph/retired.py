@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hpcsph.arrays import Array, Index
-from hpcsph.compiled.algebra import Matrix, Symmetric, Vector, subtract, vector_at
-from hpcsph.compiled.lanes import loader
+from hpcsph.compiled.algebra import Matrix, Symmetric, Vector, dot, subtract, vector_at
+from hpcsph.compiled.lanes import inverse_sqrt, loader
 from hpcsph.compiled.registers import REGISTER_BYTES, load_register, vector_lanes
+from hpcsph.gravity.forces import Field, add_moments
+from hpcsph.gravity.precision import Place, moments_end, offset_from
 from hpcsph.jit import helper
 from hpcsph.materials import fluidization
 from hpcsph.materials.eos.tillotson import tillotson as _tillotson
@@ -132,3 +134,10 @@ def sum_shear(
 def sum_vibration_laplacian(rows: Rows, entries: Array, count: int, s: Scratch) -> None:
     t: Any = _Forms(False, False, False)
     optional_sums.sum_vibration_scattering(rows, entries, count, t, s)
+
+
+@helper
+def add_multipole(field: Field, target: Place, nodes: Array, n: int) -> Field:
+    end = moments_end(nodes)
+    offset = offset_from(nodes, n, end, target)
+    return add_moments(field, offset, inverse_sqrt(dot(offset, offset)), nodes, n, end)

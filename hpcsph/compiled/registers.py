@@ -4,6 +4,7 @@ Without AVX-512 a full vector takes two of only 16 registers, and the pair sums 
 their time moving values to the stack and back.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from numba import types
@@ -11,7 +12,7 @@ from numba.extending import intrinsic
 
 from hpcsph.arrays import Array
 from hpcsph.compiled.algebra import Vector
-from hpcsph.compiled.lanes import HAS_AVX512, VECTOR_BYTES, LanesType, lane_counter
+from hpcsph.compiled.lanes import DOUBLE_LANES, HAS_AVX512, VECTOR_BYTES, LanesType, lane_counter
 from hpcsph.jit import helper
 
 REGISTER_BYTES = VECTOR_BYTES if HAS_AVX512 else VECTOR_BYTES // 2
@@ -19,33 +20,39 @@ REGISTER_BYTES = VECTOR_BYTES if HAS_AVX512 else VECTOR_BYTES // 2
 register_lanes = lane_counter(REGISTER_BYTES)
 
 
-def _register_of(table: Any) -> LanesType:
-    return LanesType(table.dtype, REGISTER_BYTES * 8 // table.dtype.bitwidth)
+def _row_access(count_of: Callable[[Any], int]) -> tuple[Any, Any]:
+    """Each row must hold exactly so many lanes. Its address then takes no multiplication."""
+
+    def lanes_of(table: Any) -> LanesType:
+        return LanesType(table.dtype, count_of(table.dtype))
+
+    def row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        table = context.make_array(signature.args[0])(context, builder, values[0])
+        vector = context.get_value_type(lanes_of(signature.args[0]))
+        row = context.cast(builder, values[1], signature.args[1], types.intp)
+        return builder.gep(builder.bitcast(table.data, vector.as_pointer()), [row])
+
+    @intrinsic
+    def load_row(_typing: Any, table: Any, row: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.load(row_pointer(context, builder, signature, values), align=4)
+
+        return lanes_of(table)(table, row), generate
+
+    @intrinsic
+    def store_row(_typing: Any, table: Any, row: Any, lanes: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            builder.store(values[2], row_pointer(context, builder, signature, values), align=4)
+            return context.get_dummy_value()
+
+        return (types.none(table, row, lanes), generate) if lanes == lanes_of(table) else None
+
+    return load_row, store_row
 
 
-def _row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """Each row must be exactly one register wide. Its address then takes no multiplication."""
-    table = context.make_array(signature.args[0])(context, builder, values[0])
-    vector = context.get_value_type(_register_of(signature.args[0]))
-    row = context.cast(builder, values[1], signature.args[1], types.intp)
-    return builder.gep(builder.bitcast(table.data, vector.as_pointer()), [row])
-
-
-@intrinsic
-def load_register(_typing: Any, table: Any, row: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_row_pointer(context, builder, signature, values), align=4)
-
-    return _register_of(table)(table, row), generate
-
-
-@intrinsic
-def store_register(_typing: Any, table: Any, row: Any, lanes: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _row_pointer(context, builder, signature, values), align=4)
-        return context.get_dummy_value()
-
-    return (types.none(table, row, lanes), generate) if lanes == _register_of(table) else None
+load_register, store_register = _row_access(lambda real: REGISTER_BYTES * 8 // real.bitwidth)
+# A leaf of gravity's tree has as many lanes in either precision.
+load_leaf_lanes, store_leaf_lanes = _row_access(lambda _real: DOUBLE_LANES)
 
 
 @helper

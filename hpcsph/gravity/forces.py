@@ -15,7 +15,7 @@ from hpcsph.compiled.lanes import (
     where,
 )
 from hpcsph.gravity.multipoles import HEXADECAPOLE, NODE_MASS, OCTUPOLE, QUADRUPOLE
-from hpcsph.gravity.precision import POINT_LOW, Place, is_single, moments_end, offset_from
+from hpcsph.gravity.precision import POINT_LOW, Place, is_single, offset_from
 from hpcsph.jit import helper
 from hpcsph.smoothing import DEPTH, PULL
 from hpcsph.tree.kdtree import MASS, REACH
@@ -50,11 +50,16 @@ def _attracted(field: Field, pull: Lanes, offset: Vector, depth: Lanes) -> Field
 
 
 @helper
+def add_newtonian(field: Field, offset: Vector, squared: Lanes, mass: float) -> Field:
+    inverse = inverse_sqrt(squared)
+    depth = mass * inverse
+    return _attracted(field, depth * (inverse * inverse), offset, depth)
+
+
+@helper
 def add_point(field: Field, target: Place, points: Array, j: int) -> Field:
     offset = offset_from(points, j, POINT_LOW, target)
-    inverse = inverse_sqrt(dot(offset, offset))
-    depth = points[j, MASS] * inverse
-    return _attracted(field, depth * inverse * inverse, offset, depth)
+    return add_newtonian(field, offset, dot(offset, offset), points[j, MASS])
 
 
 @helper
@@ -165,10 +170,10 @@ def _hexadecapole_component(
 
 
 @helper
-def _add_moments(field: Field, target: Place, nodes: Array, n: int, end: int) -> Field:
+def add_moments(
+    field: Field, offset: Vector, inverse: Lanes, nodes: Array, n: int, end: int
+) -> Field:
     """φ = −Σ Qₙ·xⁿ / r²ⁿ⁺¹ (Ševeček 2021, Eq. 2.161), with the columns before `end`."""
-    offset = offset_from(nodes, n, end, target)
-    inverse = inverse_sqrt(dot(offset, offset))
     inverse_squared = inverse * inverse
     # With w = x / r², rank n adds (Qₙ·wⁿ) / r to −φ, and no power of r can overflow.
     w = x, y, z = scale(inverse_squared, offset)
@@ -204,20 +209,3 @@ def _add_moments(field: Field, target: Place, nodes: Array, n: int, end: int) ->
         sideways = add_scaled(sideways, 4.0, vector)
     pull = subtract(sideways, scale(radial, offset))
     return add_scaled(field[0], inverse * inverse_squared, pull), field[1] - depth * inverse
-
-
-@helper
-def add_multipole(field: Field, target: Place, nodes: Array, n: int) -> Field:
-    """To the order that `nodes` holds."""
-    return _add_moments(field, target, nodes, n, moments_end(nodes))
-
-
-@helper
-def add_multipoles(field: Field, target: Place, nodes: Array, which: Array) -> Field:
-    if moments_end(nodes) == HEXADECAPOLE:  # The default order gets a loop without branches.
-        for k in range(len(which)):
-            field = _add_moments(field, target, nodes, which[k], HEXADECAPOLE)
-    else:
-        for k in range(len(which)):
-            field = add_multipole(field, target, nodes, which[k])
-    return field

@@ -10,6 +10,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from hpcsph.arrays import Array
 from hpcsph.compiled.algebra import Vector, add_scaled, vector_at
@@ -19,11 +20,11 @@ from hpcsph.gravity.forces import (
     FIELD_COLUMNS,
     POTENTIAL,
     Field,
-    add_multipoles,
     field_in_precision_of,
     no_field,
 )
 from hpcsph.gravity.precision import place_of
+from hpcsph.gravity.sums import add_multipoles, make_block
 from hpcsph.jit import helper
 from hpcsph.tree.neighbors import vector_lanes
 
@@ -38,6 +39,7 @@ class Series(NamedTuple):
     fit: Array  # From the values at the probes to the coefficients, likewise across the lanes.
     values: Array
     coefficients: Array  # For each monomial: acceleration and potential.
+    block: Array  # Scratch for the sums.
 
 
 @functools.cache
@@ -59,9 +61,10 @@ def _tables() -> tuple[Array, Array]:
     return np.ascontiguousarray(lanes), np.ascontiguousarray(fit.reshape(-1, DOUBLE_LANES))
 
 
-def make_series() -> Series:
+def make_series(real: DTypeLike = np.float64) -> Series:
+    """`real` is the precision of the nodes."""
     values = aligned_zeros((FIELD_COLUMNS * _VECTORS + 1, DOUBLE_LANES))
-    return Series(*_tables(), values, np.zeros((len(_POWERS), FIELD_COLUMNS)))
+    return Series(*_tables(), values, np.zeros((len(_POWERS), FIELD_COLUMNS)), make_block(real))
 
 
 @helper
@@ -80,7 +83,7 @@ def fit_series(series: Series, center: Vector, unit: float, nodes: Array, far: A
     for v in range(_VECTORS):
         position = add_scaled(center, unit, vector_lanes(series.probes, 3 * v))
         probe = place_of(position, nodes, series.probes)
-        field = add_multipoles(no_field(probe[0]), probe, nodes, far)
+        field = add_multipoles(no_field(probe[0]), probe, nodes, far, series.block)
         store_field(series.values, FIELD_COLUMNS * v, field)
     for term in range(len(series.coefficients)):
         for part in range(FIELD_COLUMNS):

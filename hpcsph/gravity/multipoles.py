@@ -6,16 +6,17 @@ traceless (Eq. 2.157) by one matrix. Components of a rank are in the order xx, x
 
 import functools
 import math
+from collections.abc import Iterable
 from itertools import combinations_with_replacement, product
 from typing import NamedTuple
 
 import numpy as np
 
-from hpcsph.arrays import Array
+from hpcsph.arrays import Array, Index
 from hpcsph.compiled.algebra import (
     Vector,
     add_scaled,
-    norm,
+    dot,
     put_vector,
     scale,
     subtract,
@@ -39,7 +40,10 @@ QUADRUPOLE, OCTUPOLE, HEXADECAPOLE = 6, 12, 22
 # Columns of a link. A node with no children and no points stands for a pruned subtree.
 START, STOP, SKIP = 0, 1, 2
 
+Box = tuple[Vector, Vector, float]  # The corners of some targets, and their largest reach.
+
 _BELOW_QUADRUPOLE = 4  # The raw moments 1, x, y, z.
+_ROUND_OFF = 1e-12
 
 
 class Sources(NamedTuple):
@@ -56,7 +60,8 @@ _BINOMIAL = 3  # Its column in `shifts`.
 class _Tables(NamedTuple):
     factors: Array  # Rows of (a lower monomial, the coordinate that multiplies it).
     shifts: Array  # Rows of (moment, child's moment, monomial of the offset, binomial).
-    detrace: Array
+    detrace: Array  # Rows of (a node's column, a raw moment that adds to it)...
+    weights: Array  # ...and by how much.
 
 
 def _exponents(rank: int) -> list[tuple[int, ...]]:
@@ -101,7 +106,9 @@ def _tables(order: int) -> _Tables:
         block = _detrace_matrix(rank)
         detrace[at : at + len(block), at : at + len(block)] = block
         at += len(block)
-    return _Tables(factors, np.array(shifts, np.uint32), detrace)
+    terms = np.argwhere(np.abs(detrace) > _ROUND_OFF)
+    columns = np.array(terms + np.array([QUADRUPOLE, _BELOW_QUADRUPOLE]), np.uint32, order="C")
+    return _Tables(factors, np.array(shifts, np.uint32), columns, detrace[tuple(terms.T)])
 
 
 @helper
@@ -113,6 +120,16 @@ def _fill_monomials(offset: Vector, factors: Array, monomials: Array) -> None:
         monomials[k] = monomials[lower] * monomials[1 + coordinate]
 
 
+@helper
+def _center_of(table: Array, column: int, rows: Iterable[int], first: int) -> tuple[Vector, float]:
+    """And the mass. It is found relative to a member, so a lone point is its own center exactly."""
+    origin, moment, mass = vector_at(table, first, POSITION), (0.0, 0.0, 0.0), 0.0
+    for j in rows:
+        offset = subtract(vector_at(table, j, POSITION), origin)
+        moment, mass = add_scaled(moment, table[j, column], offset), mass + table[j, column]
+    return add_scaled(origin, 1.0, scale(1.0 / mass, moment)), mass
+
+
 @kernel
 def _fill_nodes(
     tree: Tree, tables: _Tables, opening: float, raw: Array, monomials: Array, nodes: Array
@@ -120,22 +137,19 @@ def _fill_nodes(
     points = tree.points
     for node in range(len(nodes) - 1, -1, -1):
         begin, end = tree.start[node], tree.stop[node]
-        # Relative to a member, so that a lone point is its own center exactly.
-        origin, moment, mass = vector_at(points, begin, POSITION), (0.0, 0.0, 0.0), 0.0
-        for j in range(begin, end):
-            offset = subtract(vector_at(points, j, POSITION), origin)
-            moment, mass = add_scaled(moment, points[j, MASS], offset), mass + points[j, MASS]
-        center = add_scaled(origin, 1.0, scale(1.0 / mass, moment))
-        farthest, squared = (0.0, 0.0, 0.0), 0.0
-        for j in range(begin, end):
-            x, y, z = subtract(vector_at(points, j, POSITION), center)
-            if x * x + y * y + z * z > squared:
-                farthest, squared = (x, y, z), x * x + y * y + z * z
+        is_leaf, squared = tree.skip[node] == node + 1, 0.0
+        if is_leaf:
+            center, mass = _center_of(points, MASS, range(begin, end), begin)
+        else:
+            center, mass = _center_of(nodes, NODE_MASS, (node + 1, tree.skip[node + 1]), node + 1)
+        for j in range(np.uint64(begin), np.uint64(end)):
+            offset = subtract(vector_at(points, j, POSITION), center)
+            squared = max(squared, dot(offset, offset))
         put_vector(nodes, node, CENTER, center)
         nodes[node, NODE_MASS] = mass
-        nodes[node, OPEN_RADIUS] = opening * norm(farthest)
-        nodes[node, TOUCH_RADIUS] = norm(farthest) + tree.high[node, REACH]
-        if tree.skip[node] == node + 1:
+        nodes[node, OPEN_RADIUS] = opening * math.sqrt(squared)
+        nodes[node, TOUCH_RADIUS] = math.sqrt(squared) + tree.high[node, REACH]
+        if is_leaf:
             for j in range(begin, end):
                 offset = subtract(vector_at(points, j, POSITION), center)
                 _fill_monomials(offset, tables.factors, monomials)
@@ -148,15 +162,13 @@ def _fill_nodes(
                 for t in range(len(tables.shifts)):
                     k, part, rest = vector_at(tables.shifts, t, 0)
                     raw[node, k] += tables.shifts[t, _BINOMIAL] * raw[child, part] * monomials[rest]
-        for k in range(len(tables.detrace)):
-            total = 0.0
-            for other in range(len(tables.detrace)):
-                total += tables.detrace[k, other] * raw[node, _BELOW_QUADRUPOLE + other]
-            nodes[node, QUADRUPOLE + k] = total
+        for t in range(len(tables.weights)):
+            k, other = tables.detrace[t, 0], tables.detrace[t, 1]
+            nodes[node, k] += tables.weights[t] * raw[node, other]
 
 
 def _sources(tree: Tree, tables: _Tables, opening_angle: float, raw: Array) -> Sources:
-    nodes = np.empty((len(tree.skip), QUADRUPOLE + len(tables.detrace)))
+    nodes = np.zeros((len(tree.skip), QUADRUPOLE + len(tables.factors) - _BELOW_QUADRUPOLE))
     # The opening radius of a node, over its size (Ševeček 2021, Eq. 2.160).
     opening = 2.0 / (math.sqrt(3.0) * opening_angle)
     _fill_nodes(tree, tables, opening, raw, np.empty(len(tables.factors)), nodes)
@@ -187,24 +199,24 @@ def sources_over(roots: Array, order: int, opening_angle: float) -> tuple[Source
 
 
 @helper
-def _squared_gap(nodes: Array, node: int, low: Array, high: Array, box: int) -> float:
-    squared = 0.0
-    for x in range(3):
-        center = nodes[node, CENTER + x]
-        gap = center - min(max(center, low[box, x]), high[box, x])
-        squared += gap * gap
-    return squared
+def box_at(low: Array, high: Array, box: int) -> Box:
+    return vector_at(low, box, POSITION), vector_at(high, box, POSITION), high[box, REACH]
 
 
 @helper
-def may_touch(nodes: Array, node: int, low: Array, high: Array, box: int) -> bool:
-    """Whether the softening of some point of the node may matter to a target in the box."""
-    radius = nodes[node, TOUCH_RADIUS] + high[box, REACH]
-    return bool(_squared_gap(nodes, node, low, high, box) <= radius * radius)
+def box_opens(box: Box, nodes: Array, node: Index) -> bool:
+    """Whether the node's multipoles are not good enough for some target in the box."""
+    (low, high, reach), center = box, vector_at(nodes, node, CENTER)
+    nearest = (
+        min(max(center[0], low[0]), high[0]),
+        min(max(center[1], low[1]), high[1]),
+        min(max(center[2], low[2]), high[2]),
+    )
+    gap = subtract(center, nearest)
+    radius = max(nodes[node, OPEN_RADIUS], nodes[node, TOUCH_RADIUS] + reach)
+    return bool(dot(gap, gap) <= radius * radius)
 
 
 @helper
 def must_open(nodes: Array, node: int, low: Array, high: Array, box: int) -> bool:
-    """Whether the node's multipoles are not good enough for some target in the box."""
-    radius = max(nodes[node, OPEN_RADIUS], nodes[node, TOUCH_RADIUS] + high[box, REACH])
-    return bool(_squared_gap(nodes, node, low, high, box) <= radius * radius)
+    return box_opens(box_at(low, high, box), nodes, node)

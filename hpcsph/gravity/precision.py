@@ -67,7 +67,7 @@ def place_of(position: Vector, table: Array, doubles: Array) -> Place:
 def offset_from(table: Array, row: int, low: int, target: Place) -> Vector:
     """The target's position less that of a point or node, whose low part is in that column."""
     offset = subtract((target[0], target[1], target[2]), vector_at(table, row, POSITION))
-    if is_single(table):
+    if is_single(table) and len(target) > _LOW_COLUMNS:
         rest = subtract((target[-3], target[-2], target[-1]), vector_at(table, row, low))
         offset = add(offset, rest)
     return offset

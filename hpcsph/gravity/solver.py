@@ -13,7 +13,8 @@ from hpcsph.gravity.essential import import_sources
 from hpcsph.gravity.forces import FIELD_COLUMNS, POTENTIAL
 from hpcsph.gravity.multipoles import QUADRUPOLE, Sources, make_sources
 from hpcsph.gravity.precision import Summands, in_single_precision
-from hpcsph.gravity.walk import Softening, add_fields
+from hpcsph.gravity.sums import Softening
+from hpcsph.gravity.walk import add_fields
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.smoothing import DEPTH, SUPPORTS, softening_series
 from hpcsph.tree.kdtree import POINT_COLUMNS, Tree, build_tree, make_points

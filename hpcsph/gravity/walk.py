@@ -1,16 +1,17 @@
 """The Barnes-Hut walk, in three rounds: for a cell of targets, for each group in it, and for each
-vector of lanes in that. Each takes the sources that are far enough, and hands on the rest."""
+vector of lanes in that. Each takes the sources that are far enough, and hands on the rest.
+
+The walks are breadth-first and have no branch on whether a node opens, which no CPU could predict.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from hpcsph.arrays import Array
+from hpcsph.arrays import Array, Index
 from hpcsph.compiled.algebra import Vector, add, dot, scale, subtract, vector_at
 from hpcsph.compiled.lanes import (
     DOUBLE_LANES,
-    Lanes,
-    any_lane,
     in_precision_of,
     load_lanes,
     maximum,
@@ -24,11 +25,6 @@ from hpcsph.gravity.forces import (
     FIELD_COLUMNS,
     POTENTIAL,
     Field,
-    add_multipoles,
-    add_point,
-    add_softened_point,
-    add_solid_point,
-    add_spread_point,
     field_in_precision_of,
     no_field,
 )
@@ -49,10 +45,11 @@ from hpcsph.gravity.multipoles import (
     STOP,
     TOUCH_RADIUS,
     Sources,
-    may_touch,
-    must_open,
+    box_at,
+    box_opens,
 )
-from hpcsph.gravity.precision import POINT_LOW, Place, Summands, offset_from, place_of
+from hpcsph.gravity.precision import Summands, place_of
+from hpcsph.gravity.sums import Softening, add_leaves, add_multipoles
 from hpcsph.jit import helper, kernel
 from hpcsph.tree.kdtree import POINT_COLUMNS, POSITION, REACH, Tree
 from hpcsph.tree.neighbors import transpose_points, vector_lanes
@@ -61,24 +58,22 @@ GROUP_SIZE, _CELL_SIZE = 32, 192
 _LARGE_NODE = 1.5  # In radii of the cell. A larger node is opened once for all of its groups.
 
 
-class Softening(NamedTuple):
-    solid: bool  # Uniform spheres, in place of a kernel.
-    series: Array  # Of the kernel, or empty for the cubic spline.
-    with_potential: bool  # Or else the potential is left unfinished.
-
-
 class _Scratch(NamedTuple):
     own: Array  # The targets, transposed.
     box: Array  # Their lowest and highest corner.
     roots: Array  # The subtrees that are near the cell.
+    queue: Array  # The nodes that a walk has come to.
     far_nodes: Array
     leaves: Array  # Those that the group opens...
     opened: Array  # ...and those that the lanes do.
-    far_points: Array
-    near_points: Array
-    solid: bool  # These three are the softening's.
-    series: Array
-    with_potential: bool
+    points: Array  # The rows within these.
+
+
+@helper
+def _queue_children(links: Array, node: Index, queue: Array, end: Index) -> None:
+    """A leaf has none, and its caller leaves the end of the queue where it was."""
+    first = min(node + np.uint64(1), np.uint64(len(links) - 1))
+    queue[end], queue[end + np.uint64(1)] = first, links[first, SKIP]
 
 
 @helper
@@ -89,109 +84,64 @@ def _walk_cell(
     radius: float,
     apart: float,
     sources: Sources,
+    tops: Array,
     s: _Scratch,
 ) -> tuple[int, int]:
     """Nodes whose centers are `apart` from the cell's may go into its series."""
-    links, nodes = sources.links, sources.nodes
-    node = far_nodes = roots = 0
-    while node < len(links):
+    links, nodes, box = sources.links, sources.nodes, box_at(tree.low, tree.high, cell)
+    for k in range(len(tops)):
+        s.queue[k] = tops[k]
+    at = far_nodes = roots = np.uint64(0)
+    end = np.uint64(len(tops))
+    while at < end:
+        node: Index = np.uint64(s.queue[at])
+        at += np.uint64(1)
         offset = subtract(vector_at(nodes, node, CENTER), center)
-        squared, opens = dot(offset, offset), must_open(nodes, node, tree.low, tree.high, cell)
+        opens = box_opens(box, nodes, node)
         # The probes may lie outside the cell's box.
         clear = max(apart, PROBE_RADIUS * radius + nodes[node, OPEN_RADIUS])
-        if not opens and squared > clear * clear:
-            s.far_nodes[far_nodes] = node
-            far_nodes += 1
-        elif (
-            nodes[node, TOUCH_RADIUS] > _LARGE_NODE * radius
-            and opens
-            and links[node, SKIP] != node + 1
-        ):
-            node += 1
-            continue
-        else:
-            s.roots[roots] = node
-            roots += 1
-        node = links[node, SKIP]
-    return far_nodes, roots
+        is_far = (not opens) & (dot(offset, offset) > clear * clear)
+        is_large = nodes[node, TOUCH_RADIUS] > _LARGE_NODE * radius
+        descends = opens & is_large & (links[node, SKIP] != np.int64(node) + 1)
+        s.far_nodes[far_nodes] = s.roots[roots] = node
+        _queue_children(links, node, s.queue, end)
+        far_nodes += np.uint64(is_far)
+        roots += np.uint64(not (is_far | descends))
+        end += np.uint64(2 * descends)
+    return int(np.int64(far_nodes)), int(np.int64(roots))
 
 
 @helper
 def _walk_group(
     tree: Tree, group: int, roots: int, sources: Sources, s: _Scratch
 ) -> tuple[int, int]:
-    links = sources.links
-    far_nodes = leaves = 0
+    links, box = sources.links, box_at(tree.low, tree.high, group)
     for k in range(roots):
-        node, end = int(np.int64(s.roots[k])), links[s.roots[k], SKIP]
-        while node < end:
-            is_leaf = links[node, SKIP] == node + 1
-            is_pruned = is_leaf and links[node, START] == links[node, STOP]
-            if must_open(sources.nodes, node, tree.low, tree.high, group) and not is_pruned:
-                s.leaves[leaves] = node
-                leaves += is_leaf
-                node += 1
-            else:
-                s.far_nodes[far_nodes] = node
-                far_nodes += 1
-                node = links[node, SKIP]
-    return far_nodes, leaves
-
-
-@helper
-def _add_near_point(
-    field: Field, target: Place, reach: Lanes, points: Array, j: int, s: _Scratch
-) -> Field:
-    if s.solid:
-        return add_solid_point(field, target, reach, points, j)
-    if len(s.series):
-        return add_spread_point(field, target, reach, points, j, s.series)
-    return add_softened_point(field, target, reach, points, j)
+        s.queue[k] = s.roots[k]
+    at = far_nodes = leaves = np.uint64(0)
+    end = np.uint64(roots)
+    while at < end:
+        node: Index = np.uint64(s.queue[at])
+        at += np.uint64(1)
+        is_leaf = links[node, SKIP] == np.int64(node) + 1
+        is_pruned = is_leaf & (links[node, START] == links[node, STOP])
+        opens = box_opens(box, sources.nodes, node) & (not is_pruned)
+        s.far_nodes[far_nodes] = s.leaves[leaves] = node
+        _queue_children(links, node, s.queue, end)
+        far_nodes, leaves = far_nodes + np.uint64(not opens), leaves + np.uint64(opens & is_leaf)
+        end += np.uint64(2 * (opens & (not is_leaf)))
+    return int(np.int64(far_nodes)), int(np.int64(leaves))
 
 
 @helper
 def _sift_leaves(sources: Sources, far_nodes: int, leaves: int, s: _Scratch) -> tuple[int, int]:
     """The targets in the lanes open fewer leaves than their group. The rest are far nodes."""
-    low, high, far, opened = s.box[:1], s.box[1:], np.uint64(far_nodes), np.uint64(0)
+    box, far, opened = box_at(s.box[:1], s.box[1:], 0), np.uint64(far_nodes), np.uint64(0)
     for k in range(leaves):
-        opens = must_open(sources.nodes, s.leaves[k], low, high, 0)
+        opens = box_opens(box, sources.nodes, s.leaves[k])
         s.far_nodes[far] = s.opened[opened] = s.leaves[k]
         far, opened = far + np.uint64(not opens), opened + np.uint64(opens)
     return int(np.int64(far)), int(np.int64(opened))
-
-
-@helper
-def _sum_points(
-    field: Field,
-    target: Place,
-    reach: Lanes,
-    sources: Sources,
-    points: Array,
-    opened: int,
-    s: _Scratch,
-) -> Field:
-    far = near = np.uint64(0)
-    for k in range(opened):
-        leaf = s.opened[k]
-        begin, end = np.uint64(sources.links[leaf, START]), np.uint64(sources.links[leaf, STOP])
-        if not may_touch(sources.nodes, leaf, s.box[:1], s.box[1:], 0):
-            for j in range(begin, end):
-                field = add_point(field, target, points, j)
-            continue
-        for j in range(begin, end):
-            offset, support = offset_from(points, j, POINT_LOW, target), reach + points[j, REACH]
-            touches = any_lane(dot(offset, offset) < support * support)
-            s.far_points[far] = s.near_points[near] = j
-            far, near = far + np.uint64(not touches), near + np.uint64(touches)
-    for k in range(np.int64(far)):
-        field = add_point(field, target, points, s.far_points[k])
-    if s.with_potential:
-        for k in range(np.int64(near)):
-            field = _add_near_point(field, target, reach, points, s.near_points[k], s)
-    else:  # The compiler then drops a third of the work.
-        for k in range(np.int64(near)):
-            field = _add_near_point(field, target, reach, points, s.near_points[k], s)[0], field[1]
-    return field
 
 
 @helper
@@ -238,18 +188,20 @@ def _add_fields(
     cells: Array,
     tree: Tree,
     sources: Sources,
+    tops: Array,
     terms: Summands,
     separation: float,
+    softening: Softening,
     s: _Scratch,
     series: Series,
     fields: Array,
 ) -> None:
-    mode, per_length = flush_subnormals(), 1.0 / terms.length_unit
+    mode, per_length, block = flush_subnormals(), 1.0 / terms.length_unit, series.block
     for cell in cells:
         center, radius = _bounding_ball(tree, cell)
         pays = tree.stop[cell] - tree.start[cell] > 2 * PROBES and radius > 0.0
         apart, unit = separation * radius if pays else np.inf, PROBE_RADIUS * radius
-        in_series, roots = _walk_cell(tree, cell, center, radius, apart, sources, s)
+        in_series, roots = _walk_cell(tree, cell, center, radius, apart, sources, tops, s)
         if in_series:
             far = s.far_nodes[:in_series]
             fit_series(series, scale(per_length, center), per_length * unit, terms.nodes, far)
@@ -269,8 +221,11 @@ def _add_fields(
                     far_field = sum_series(series, scale(1.0 / unit, subtract(position, center)))
                     field = field_in_precision_of(terms.points, far_field)
                 closed, opened = _sift_leaves(sources, far_nodes, leaves, s)
-                field = add_multipoles(field, target, terms.nodes, s.far_nodes[:closed])
-                field = _sum_points(field, target, reach, sources, terms.points, opened, s)
+                far, near = s.far_nodes[:closed], s.opened[:opened]
+                field = add_multipoles(field, target, terms.nodes, far, block)
+                field = add_leaves(
+                    field, target, reach, terms.points, sources.links, near, s.points, softening
+                )
                 _book(field, tree, begin, end, terms, s, fields)
             group = tree.skip[group]
     restore_mode(mode)
@@ -281,6 +236,12 @@ def _cells(tree: Tree) -> Array:
     small = np.flatnonzero(tree.stop - tree.start <= _CELL_SIZE)
     covered = np.maximum.accumulate(np.append(0, tree.stop[small]))[:-1]
     return small[tree.start[small] >= covered]
+
+
+def _tops(links: Array) -> Array:
+    """The roots of the forest."""
+    covered = np.maximum.accumulate(np.append(0, links[:, SKIP]))[:-1]
+    return np.flatnonzero(np.arange(len(links)) >= covered)
 
 
 def add_fields(
@@ -298,13 +259,13 @@ def add_fields(
     the sums are in single precision; the walk is the same.
     """
     cells, terms = _cells(tree), rounded or Summands(sources.points, sources.nodes)
+    shared = tree, sources, _tops(sources.links), terms, separation, softening
 
     def evaluate(begin: int, end: int) -> None:
-        roots, far_nodes, leaves, opened = np.empty((4, len(sources.links) + 1), np.uint32)
-        far_points, near_points = np.empty((2, len(sources.points) + 1), np.uint32)
+        lists = np.empty((5, len(sources.links) + 2), np.uint32)
+        points = np.empty(len(sources.points) + 1, np.uint32)
         own, box = aligned_zeros((POINT_COLUMNS, DOUBLE_LANES)), aligned_zeros((2, POINT_COLUMNS))
-        lists = roots, far_nodes, leaves, opened, far_points, near_points
-        scratch, series = _Scratch(own, box, *lists, *softening), make_series()
-        _add_fields(cells[begin:end], tree, sources, terms, separation, scratch, series, fields)
+        scratch = _Scratch._make([own, box, *lists, points])
+        _add_fields(cells[begin:end], *shared, scratch, make_series(terms.nodes.dtype), fields)
 
     threads.map(evaluate, len(cells), smallest=8)

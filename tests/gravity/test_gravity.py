@@ -144,10 +144,13 @@ def test_balancing_leaves_no_net_force_or_torque_and_changes_little(comm, thread
 
 @pytest.mark.parametrize("kernel", ["cubic", "wendland-c2", SOLID])
 @pytest.mark.parametrize(("length", "weight"), [(1, 1), (1e-8, 1e-20), (1e9, 1e30)])
-def test_single_precision_changes_gravity_by_its_round_off(comm, threads, kernel, length, weight):
-    """The cloud is 1e7 of its sizes from the origin, and holds a pair that is 1e7 from it."""
+@pytest.mark.parametrize("shift", [0, 1e7])
+def test_single_precision_changes_gravity_by_its_round_off(
+    comm, threads, kernel, length, weight, shift
+):
+    """Near the origin the sums drop the low parts. One close pair is far from it in any case."""
     rng = np.random.default_rng(4)
-    position, size = lumpy_cloud(rng, 3000) + 1e7, rng.uniform(0.1, 1, 3000)
+    position, size = lumpy_cloud(rng, 3000) + shift, rng.uniform(0.1, 1, 3000)
     position[:2] = [[0, 0, 2e7], [0.3, 0.4, 2e7]]
     position[2] = position[3]
     given = length * position, weight * rng.lognormal(0, 1, 3000), length * size, np.arange(3000)
