@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hpcsph.arrays import Array
+from hpcsph.jit import kernel
 from hpcsph.parallel.boxes import BOXES_PER_RANK, occupied_rows, send_boxes
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.parallel.images import NO_IMAGES, Images
@@ -45,6 +46,23 @@ def _requests(
     return send_boxes(comm, *map(np.concatenate, zip(*asked, strict=True)))
 
 
+@kernel
+def _mark_rows(rows: Array, marks: Array) -> None:
+    for row in rows:
+        marks[row] = True
+
+
+@kernel
+def _renumber(rows: Array, numbers: Array) -> None:
+    for k in range(len(rows)):
+        rows[k] = numbers[rows[k]]
+
+
+def _counts_within(counts: Array, mask: Array) -> Array:
+    """How many rows of the mask lie in each of these consecutive blocks."""
+    return np.diff(np.searchsorted(np.flatnonzero(mask), np.cumsum(counts)), prepend=0)
+
+
 class GhostPlan:
     """Which rows go to which rank. Once it is made, only values travel.
 
@@ -68,11 +86,35 @@ class GhostPlan:
             marked[exports[-1]] = False
         self.exports = np.concatenate(exports)
         self._incoming = comm.incoming_counts(self._outgoing)
-        self.count = int(self._incoming.sum())
-        self.image = np.zeros(self.count, np.int64)
+        self.image = np.zeros(self._incoming.sum(), np.int64)
         if len(images.flip) > 1:
             comm.exchange(np.concatenate(kinds), self._outgoing, self._incoming, self.image)
-        self.imaged = self.owned + np.flatnonzero(self.image)  # The rows that are images.
+
+    @property
+    def count(self) -> int:
+        return len(self.image)
+
+    @property
+    def imaged(self) -> Array:
+        """The rows that are images."""
+        return self.owned + np.flatnonzero(self.image)
+
+    def drop_unlisted(self, entries: Array) -> None:
+        """Keeps the ghosts that are among these rows, which are renumbered in place.
+
+        The ghosts were chosen by boxes, and so a fifth of them come near no particle.
+        """
+        if self._is_idle:
+            return
+        is_listed = np.zeros(self.owned + self.count, np.bool_)
+        _mark_rows(entries, is_listed)
+        is_listed[: self.owned] = True
+        _renumber(entries, np.cumsum(is_listed) - 1)
+        stays = is_listed[self.owned :]
+        is_wanted = self._comm.exchange(stays, self._incoming, self._outgoing)
+        self.exports, self.image = self.exports[is_wanted], self.image[stays]
+        self._outgoing = _counts_within(self._outgoing, is_wanted)
+        self._incoming = _counts_within(self._incoming, stays)
 
     def refresh(self, table: Array) -> None:
         """Fills the ghosts' rows, which follow the owned ones, with copies of their originals."""
@@ -93,9 +135,10 @@ class GhostPlan:
 
     def extend_points(self, owned_points: Array) -> Array:
         """Like `extend`, with the images where they are and moving as they do."""
-        points, image = self.extend(owned_points), self.image[self.imaged - self.owned]
-        points[self.imaged, :REACH] *= np.tile(self.images.flip[image], 2)
-        points[self.imaged, :VELOCITY] += self.images.shift[image]
+        points, rows = self.extend(owned_points), self.imaged
+        image = self.image[rows - self.owned]
+        points[rows, :REACH] *= np.tile(self.images.flip[image], 2)
+        points[rows, :VELOCITY] += self.images.shift[image]
         return points
 
     def extend(self, owned_rows: Array) -> Array:

@@ -11,8 +11,10 @@ from hpcsph.gravity.multipoles import OPEN_RADIUS, make_sources, sources_over
 from hpcsph.gravity.solver import Gravity
 from hpcsph.parallel.bisection import assign_domains
 from hpcsph.parallel.communicator import Communicator
+from hpcsph.parallel.ghosts import GhostPlan
 from hpcsph.parallel.relay import deliver
 from hpcsph.tree.kdtree import build_tree, make_points
+from hpcsph.tree.neighbors import build_lists
 from support import lumpy_cloud
 
 
@@ -95,3 +97,24 @@ def test_parcels_arrive_whole_and_in_few_messages(ranks):
             np.testing.assert_array_equal(numbers, parcel(sender, receiver))
         # Both ways along a row and a column, from a short last row too, and the long parcel.
         assert messages <= 5 * np.ceil(ranks**0.5) + 2
+
+
+def test_only_listed_ghosts_travel_and_the_lists_keep_their_partners():
+    position = lumpy_cloud(np.random.default_rng(2), 4000)
+    domain = assign_domains(Communicator(), position, np.ones(4000), 12)
+
+    def job(comm):
+        ids = np.flatnonzero(domain == comm.rank)
+        points = make_points(position[ids], 0.5)
+        tree = build_tree(points, ids, 8)
+        ghosts = GhostPlan(comm, tree, 0.0)
+        before = ghosts.extend(ids)
+        lists = build_lists(tree, ghosts.forest(tree, ghosts.extend(points), before), 0, Threads())
+        partners = before[lists.entries]
+        ghosts.drop_unlisted(lists.entries)
+        after = ghosts.extend(ids)
+        np.testing.assert_array_equal(after[lists.entries], partners)
+        assert sorted(after) == np.unique(partners).tolist()
+        return len(before) - len(after)
+
+    assert sum(on_pretend_ranks(12, job)) > 0

@@ -61,6 +61,7 @@ class Neighborhood:
         )
         self._with_sleep = particles.has("wakefulness")
         self.lists = build_lists(tree, forest, horizon, threads, self._with_sleep)
+        ghosts.drop_unlisted(self.lists.entries)
         # The groups that read no ghost, and so can be summed while the ghosts travel.
         self.is_interior = np.zeros(len(self.lists.first) - 1, np.bool_)
         if comm.size > 1 and len(particles):
