@@ -1,6 +1,7 @@
 """Which points touch, and the clusters that they form, across ranks."""
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from hpcsph.arrays import Array
 from hpcsph.compiled.lanes import DOUBLE_LANES
@@ -59,8 +60,10 @@ class Contacts:
         horizon: float = 0.0,
         keys: Array | None = None,
         among: Array | None = None,
+        row_type: DTypeLike = np.int64,
     ) -> None:
         self._comm, self._threads, self._horizon = comm, threads, horizon
+        self._row_type = row_type
         self._tree, self._own_ids = build_tree(points, ids, DOUBLE_LANES), ids
         if among is not None and self._are_many(among):
             among = None
@@ -77,12 +80,13 @@ class Contacts:
         points, self.ids = ghosts.extend(points), ghosts.extend(self._own_ids)
         forest = ghosts.forest(tree, points, self.ids)
         keys = self.ids if keys is None else ghosts.extend(keys)
+        sources = forest, points, keys, self._horizon, self._threads, self._row_type
         if changed is None:
-            return touching_pairs(tree, forest, points, keys, self._horizon, self._threads)
+            return touching_pairs(tree, *sources)
         rows = np.flatnonzero(changed := ghosts.extend(changed))
         few = build_tree(points[rows], self.ids[rows], 1)  # They lie too far apart to share lists.
         few = few._replace(order=rows[few.order])
-        pairs = touching_pairs(few, forest, points, keys, self._horizon, self._threads)
+        pairs = touching_pairs(few, *sources)
         back = pairs[~changed[pairs[:, 1]], ::-1]
         pairs = np.concatenate([pairs, back])
         return pairs[pairs[:, 0] < ghosts.owned]

@@ -57,6 +57,7 @@ _SPHERE = np.dtype(
 )
 _NOBODY = -1
 _ROUND_OFF = 1e-12
+_BATCH = 4096  # Pairs.
 
 
 class Accretion(NamedTuple):
@@ -187,10 +188,15 @@ def _take_in_guests(
 
 def _ordered_meetings(spheres: Array, pairs: Array, span: float) -> tuple[Array, Array]:
     """The pairs by their first member and then by the time at which they meet; and those times."""
-    times, distances = np.empty((2, len(pairs)))
-    _find_meetings(spheres, pairs, span, times, distances)
-    order = np.lexsort((spheres["id"][pairs[:, 1]], distances, times, pairs[:, 0]))
-    return pairs[order], times[order]
+    pairs, times = pairs.take(np.argsort(pairs[:, 0]), axis=0), np.empty(len(pairs))
+    # In batches of whole spheres, since the keys of all pairs would outweigh the spheres.
+    cuts = np.unique(np.searchsorted(pairs[:, 0], pairs[_BATCH::_BATCH, 0]))
+    for some, their_times in zip(np.split(pairs, cuts), np.split(times, cuts), strict=True):
+        distances = np.empty(len(some))
+        _find_meetings(spheres, some, span, their_times, distances)
+        order = np.lexsort((spheres["id"][some[:, 1]], distances, their_times, some[:, 0]))
+        some[...], their_times[...] = some[order], their_times[order]
+    return pairs, times
 
 
 def _as_table(comm: Communicator, spheres: Particles) -> Array:
@@ -217,7 +223,8 @@ def _merge_once(
 ) -> _Round | None:
     """Changes the hosts in the table. Gives None on all ranks if no sphere has merged."""
     owned, points = len(table), make_points(table["position"], table["radius"], table["velocity"])
-    contacts = Contacts(comm, threads, points, table["id"].copy(), span, among=unsettled)
+    ids = table["id"].copy()
+    contacts = Contacts(comm, threads, points, ids, span, among=unsettled, row_type=np.int32)
     ghosts, pairs = contacts.ghosts, contacts.pairs
     del points, contacts  # In dense debris, they outweigh the spheres.
     table["row"] = np.arange(owned)

@@ -323,7 +323,8 @@ class SphSolver:
         self._check_finite("velocity", "position")
         clock.gravity_left = dt * max(1, int(clock.gravity_step / dt))
         self.free_scratch()
-        middle = p["position"] + 0.5 * clock.gravity_left * p["velocity"]
+        middle = p["gravity"]  # A run needs the most memory here, and the old values are done with.
+        middle[...] = p["position"] + 0.5 * clock.gravity_left * p["velocity"]
         p["gravity"] = self.gravity.acceleration(middle, p["mass"], p.size, p["id"])
         pull = np.sqrt(np.einsum("ij,ij->i", p["gravity"], p["gravity"]))
         urgency = self.comm.max((pull / p.size).max(initial=1e-300))

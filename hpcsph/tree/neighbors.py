@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from hpcsph.arrays import Array
 from hpcsph.compiled.algebra import Vector, add_scaled, dot, subtract, vector_at
@@ -211,7 +212,13 @@ def _fill_pairs(
 
 
 def touching_pairs(
-    tree: Tree, sources: Tree, points: Array, ids: Array, horizon: float, threads: Threads
+    tree: Tree,
+    sources: Tree,
+    points: Array,
+    ids: Array,
+    horizon: float,
+    threads: Threads,
+    row_type: DTypeLike = np.int64,
 ) -> Array:
     """Rows (i, j) for each point i of `tree` and each other source j that it touches.
 
@@ -222,7 +229,7 @@ def touching_pairs(
     own = aligned_zeros((POINT_COLUMNS + 1, DOUBLE_LANES))
     count = len(lists.entries)
     while True:
-        pairs = np.empty((count, 2), np.int64)
+        pairs = np.empty((count, 2), row_type)
         count = _fill_pairs(lists, tree, points, ids, horizon, own, pairs)
         if count <= len(pairs):
             return pairs[:count]

@@ -67,6 +67,16 @@ def test_mergers_conserve_and_are_the_same_on_any_ranks(comm, threads, seed):
         np.testing.assert_array_equal(found[name], alone[name], err_msg=name)
 
 
+def test_the_batches_of_the_meetings_change_no_merger(comm, threads, monkeypatch):
+    start, found = debris(np.diag([0.4, 0.1, 0.0]), 0.1), []
+    for batch in (10**9, 3):
+        monkeypatch.setattr("hpcsph.nbody.merging._BATCH", batch)
+        found.append(accreted(comm, threads, start, 1.0)[0])
+    assert len(found[0]) < len(start) / 2
+    for name in ("id", "members", "position", "velocity", "spin"):
+        np.testing.assert_array_equal(found[0][name], found[1][name], err_msg=name)
+
+
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_short_drifts_give_the_mergers_of_one_queue_in_time_order(comm, threads, seed):
     start = gas(seed)
