@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import hpcsph
+from benchmarks.lockstep import seconds_in_step
 from benchmarks.states import FRICTION, STATES
 from benchmarks.suite import Suite
 from benchmarks.timing import Job, microseconds, on_cores
@@ -57,7 +58,10 @@ def friction(suite: Suite) -> None:
 
 
 def two_cores(suite: Suite) -> None:
-    """With gravity. Two separate runs at once show how much the machine itself gives."""
+    """With gravity. Two separate runs at once show how much the machine itself gives.
+
+    Held in step, they show what it gives to any code whose ranks need each other's last step.
+    """
     for state in STATES:
         file = suite.states.parameters(state)
 
@@ -71,9 +75,13 @@ def two_cores(suite: Suite) -> None:
         with on_cores(2):
             ranks, alone, threads = seconds((2, 1)), seconds((1, 1)), seconds((1, 2))
             beside = seconds((1, 1), (1, 1))
+            in_step = seconds_in_step(file, suite.folder, _STEPS)
         suite.table.add(f"efficiency of 2 ranks, {state}", alone / ranks / 2)
         suite.table.add(f"efficiency of 2 threads, {state}", alone / threads / 2)
         suite.table.add(f"efficiency of 2 separate runs, {state}", alone / beside)
+        suite.table.add(f"efficiency of 2 separate runs in step, {state}", alone / in_step)
+        suite.table.add(f"2 ranks over 2 separate runs, {state}", beside / ranks / 2)
+        suite.table.add(f"2 ranks over 2 separate runs in step, {state}", in_step / ranks / 2)
 
 
 def size(suite: Suite) -> None:
