@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from hpcsph.arrays import Array
+from hpcsph.arrays import Array, Index
 from hpcsph.compiled.algebra import Vector, add_scaled, dot, subtract, vector_at
 from hpcsph.compiled.lanes import (
     DOUBLE_LANES,
@@ -81,6 +81,42 @@ def transpose_points(points: Array, begin: int, end: int, table: Array, row: int
             table[row + column, lane] = points[min(begin + lane, end - 1), column]
 
 
+@helper
+def _list_candidates(
+    tree: Tree, leaf: int, sources: Tree, horizon: float, entries: Array, start: int
+) -> int:
+    """Appends the sources' points that may touch the leaf's box. Returns their end, or −1."""
+    low, high, points, node = tree.low, tree.high, sources.points, 0
+    count = np.uint64(start)
+    while node < len(sources.skip):
+        if not boxes_may_touch(low, high, leaf, sources.low, sources.high, node, horizon):
+            node = sources.skip[node]
+            continue
+        if sources.skip[node] == node + 1:
+            if np.int64(count) + LARGEST_GROUP > len(entries):
+                return -1
+            for j in range(np.uint64(sources.start[node]), np.uint64(sources.stop[node])):
+                entries[count] = j
+                count += np.uint64(boxes_may_touch(low, high, leaf, points, points, j, horizon))
+        node += 1
+    return int(np.int64(count))
+
+
+@helper
+def _meets(own: Array, row: int, points: Array, j: Index, horizon: float) -> bool:
+    """Whether point j touches any in the lanes. Notes its crossing rate with those."""
+    offset = subtract(vector_lanes(own, row + POSITION), vector_at(points, j, POSITION))
+    motion = subtract(vector_lanes(own, row + VELOCITY), vector_at(points, j, VELOCITY))
+    reach = load_lanes(own, row + REACH) + points[j, REACH]
+    near = closest_approach_squared(offset, motion, horizon) < reach * reach
+    speed, fastest = dot(motion, motion), load_lanes(own, row + _FASTEST)
+    if any_lane(near & (speed > fastest * reach * reach)):  # It seldom is.
+        is_other = near & (dot(offset, offset) + speed > 0.0)
+        rate = where(is_other, speed / (reach * reach), _NO_PARTNER)
+        store(own, row + _FASTEST, maximum(fastest, rate))
+    return bool(any_lane(near))
+
+
 @kernel
 def _fill_lists(
     groups: Array,
@@ -103,35 +139,16 @@ def _fill_lists(
         for row in range(0, rows, POINT_COLUMNS):
             transpose_points(tree.points, begin + row, end, own, row)
             store(own, row + _FASTEST, splat(load_lanes(own, row), _NO_PARTNER))
-        node = 0
-        while node < len(sources.skip) and count + LARGEST_GROUP <= len(entries):
-            if not boxes_may_touch(
-                tree.low, tree.high, leaf, sources.low, sources.high, node, horizon
-            ):
-                node = sources.skip[node]
-                continue
-            if sources.skip[node] == node + 1:
-                for j in range(np.uint64(sources.start[node]), np.uint64(sources.stop[node])):
-                    position = vector_at(sources.points, j, POSITION)
-                    velocity = vector_at(sources.points, j, VELOCITY)
-                    found = False
-                    for row in range(0, rows, POINT_COLUMNS):
-                        offset = subtract(vector_lanes(own, row + POSITION), position)
-                        motion = subtract(vector_lanes(own, row + VELOCITY), velocity)
-                        reach = load_lanes(own, row + REACH) + sources.points[j, REACH]
-                        near = closest_approach_squared(offset, motion, horizon) < reach * reach
-                        speed, fastest = dot(motion, motion), load_lanes(own, row + _FASTEST)
-                        if any_lane(near & (speed > fastest * reach * reach)):  # It seldom is.
-                            is_other = near & (dot(offset, offset) + speed > 0.0)
-                            rate = where(is_other, speed / (reach * reach), _NO_PARTNER)
-                            store(own, row + _FASTEST, maximum(fastest, rate))
-                        found |= any_lane(near)
-                    entries[count] = sources.order[j]
-                    count += found
-            node += 1
-        if node < len(sources.skip):
+        last = _list_candidates(tree, leaf, sources, horizon, entries, count)
+        if last < 0:
             done = g
             break
+        for j in entries[count:last]:
+            found = _meets(own, 0, sources.points, j, horizon)
+            if rows > POINT_COLUMNS:
+                found |= _meets(own, POINT_COLUMNS, sources.points, j, horizon)
+            entries[np.uint64(count)] = sources.order[j]
+            count += found
         ends[g] = count
         for k in range(end - begin):
             squared = own[k // DOUBLE_LANES * POINT_COLUMNS + _FASTEST, k % DOUBLE_LANES]
