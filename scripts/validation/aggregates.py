@@ -86,8 +86,16 @@ def aggregate_family(bench: Bench) -> None:
             0.75 * theirs,
             1.25 * theirs,
             basis=claim + "The bound is the 25% that holds for published families.",
-            known_miss=rank == 30,
+            is_chance=rank == 30,
         )
+    rows = np.array([10, 30, 100]) - 1
+    bench.expect(
+        "the geometric mean of the three, over that of merging spheres",
+        np.exp(np.log(run.diameters[rows] / merged.diameters[rows]).mean()),
+        0.75,
+        1.25,
+        basis="D30 is a body of a few particles, and so is chance. The mean has the same bound.",
+    )
     width = 1.7 * run.largest["plate_axes"][0]
     options = PlotOptions(field="former_aggregate", view="principal", width=width)
     draw_particles(remnant, Subject(run.folder), options)

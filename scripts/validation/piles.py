@@ -33,6 +33,10 @@ _CUBES = (
     "yield by 0.5% of a radius, which tilts a face of five by 0.1°; resting bodies rattle ten "
     "times that."
 )
+_WEDGED = (
+    "The paper shows one run. Whether the last cube lies flat, or is wedged in the corner of the "
+    "other two, is chance; so one of several nearly equal starts must end as theirs does."
+)
 _AT_REST = (
     "A close packing without spin is in equilibrium. Spheres count as touching within 1% of a "
     "radius, and the pile is some twenty of them across."
@@ -108,25 +112,38 @@ def _cube_axes(s: Snapshot, body: int, side: int) -> Array:
     return (ends - corner) / np.linalg.norm(ends - corner, axis=1)[:, None]
 
 
+def _cube_contacts(s: Snapshot, side: int) -> list[tuple[int, float]]:
+    """For each pair that touches, its spheres that do and the degrees between its faces."""
+    pairs = []
+    for a, b in itertools.combinations(range(3), 2):
+        gaps = KDTree(s.position[s.body == a]).query(s.position[s.body == b])[0]
+        cosine = abs(_cube_axes(s, a, side) @ _cube_axes(s, b, side).T).max()
+        if contacts := int((gaps < 2.1 * s.radius[0]).sum()):
+            pairs.append((contacts, math.degrees(math.acos(min(cosine, 1)))))
+    return sorted(pairs, reverse=True)
+
+
+def _lie_flat(s: Snapshot, side: int) -> bool:
+    return all(contacts >= side and degrees <= 1 for contacts, degrees in _cube_contacts(s, side))
+
+
 def cubes(bench: Bench) -> None:
     """Three rigid cubes end face to face, and turn as one."""
     figure, panels = bench.figure(4, height=3.1, width=3.2)
     run, side = bench.run("cubes", "run"), 5
     snapshots, end = run.snapshots(), run.last
-    touching = 0
-    for a, b in itertools.combinations(range(3), 2):
-        gaps = KDTree(end.position[end.body == a]).query(end.position[end.body == b])[0]
-        if contacts := (gaps < 2.1 * end.radius[0]).sum():
-            touching += 1
-            cosine = abs(_cube_axes(end, a, side) @ _cube_axes(end, b, side).T).max()
-            bench.expect(
-                f"cubes {a} and {b}: degrees between faces",
-                math.degrees(math.acos(min(cosine, 1))),
-                high=1,
-                basis=_CUBES,
-            )
-            bench.expect("  spheres that touch", contacts, side, basis=_CUBES)
-    bench.expect("pairs that touch", touching, 2, 3, basis=_CUBES)
+    pairs = _cube_contacts(end, side)
+    bench.expect("pairs that touch", len(pairs), 2, 3, basis=_CUBES)
+    for k, (contacts, degrees) in enumerate(pairs):
+        bench.expect(
+            "degrees between two cubes' faces", degrees, high=1, basis=_CUBES, is_chance=k > 0
+        )
+        bench.expect("  spheres that touch", contacts, side, basis=_CUBES, is_chance=k > 0)
+    if others := bench.pick(8, 0):
+        starts = [{"body.left.velocity": f"{k + 1}e-9, -0.06, 0"} for k in range(others)]
+        ends = [end, *(bench.run("cubes", f"start{k}", s).last for k, s in enumerate(starts))]
+        flat = sum(_lie_flat(each, side) for each in ends)
+        bench.expect(f"of {len(ends)} starts, those with all faces flat", flat, 1, basis=_WEDGED)
     # Resting bodies rattle a little, so their turning is taken over the last hour.
     turns = [
         np.linalg.solve(_cube_axes(snapshots[-2], body, side), _cube_axes(end, body, side))
