@@ -101,7 +101,10 @@ def _add_capped(
     leaves: Array,
     near: Array,
 ) -> tuple[Field, int]:
-    """Newton's law, with no distance below the two reaches. Lists the points that are closer."""
+    """Newton's law, with no distance below the two reaches. Lists the points that are closer.
+
+    Unlike a mask, the cap is continuous, so a pair at the edge cannot be lost or counted twice.
+    """
     count = np.uint64(0)
     for leaf in leaves:
         for j in range(np.uint64(links[leaf, START]), np.uint64(links[leaf, STOP])):

@@ -46,6 +46,7 @@ def _requests(
     return send_boxes(comm, *map(np.concatenate, zip(*asked, strict=True)))
 
 
+# Indexing by a list in NumPy would copy it to 64 bits, at twice the list's memory.
 @kernel
 def _mark_rows(rows: Array, marks: Array) -> None:
     for row in rows:
