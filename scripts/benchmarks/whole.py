@@ -24,6 +24,8 @@ _PEERS: dict[str, Node] = {
     "longer steps and its grid": LONGER_STEPS | GRID,
     "longer steps and its hash grid": LONGER_STEPS | HASH_GRID,
 }
+# The hash grid is the faster of the two grids in the first steps of the large impact.
+_LARGE_PEERS = {name: _PEERS[name] for name in ("longer steps", "longer steps and its hash grid")}
 
 
 def _bound_mass(path: Path) -> float:
@@ -73,7 +75,7 @@ def _impact(suite: Suite, particles: int, peers: dict[str, Node]) -> float:
 
 def large_impact(suite: Suite) -> None:
     with on_cores(2):
-        _impact(suite, suite.particles, {"longer steps": LONGER_STEPS})
+        _impact(suite, suite.particles, _LARGE_PEERS)
 
 
 def family(suite: Suite) -> None:
@@ -86,6 +88,7 @@ def family(suite: Suite) -> None:
         if suite.opensph:
             start = suite.folder / "impact.ssf"
             seconds, last = suite.opensph.reaccumulation(start, _TWO_DAYS, _NBODY_STEP)
+            suite.table.add("OpenSPH's two days of debris (s)", seconds)
             theirs, ends = theirs + seconds, [*ends, last]
     suite.table.add("whole family (s)", ours, theirs)
     masses = [hpcsph.read(path)["mass"] for path in ends]
