@@ -1,14 +1,16 @@
 """The keys of [phase.NAME], joined from those that each solver declares beside its code."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import MISSING, dataclass
+from typing import Any
 
-from hpcsph.compat._renamed_keys import with_former_keys
+from hpcsph.compat._renamed_keys import Class, with_former_keys
 from hpcsph.config._solver_settings import Circumstances, SolverSettings
 from hpcsph.declarations import setting
 from hpcsph.handoff._settings import HandoffSettings
 from hpcsph.nbody._aggregate_settings import AggregateSettings
-from hpcsph.nbody.soft._settings import SoftSphereSettings
+from hpcsph.nbody.soft._settings import RUBBLE_DEFAULTS, SoftSphereSettings
 from hpcsph.parsing.values import Choice
 from hpcsph.sph._phase_settings import SettlingSettings, SphPhaseSettings
 
@@ -30,7 +32,20 @@ PARTS = tuple(part for part in _AllSolvers.__mro__[:0:-1] if issubclass(part, So
 PARTICLE_KINDS = dict(name for part in PARTS if (name := vars(part).get("SOLVER")))
 
 
+def _with_defaults_of_rubble(cls: Class) -> Class:
+    initialize = cls.__init__
+
+    @functools.wraps(initialize)
+    def initialize_rubble(self: Any, **values: Any) -> None:
+        defaults = RUBBLE_DEFAULTS if values.get("collisions") == "rubble" else {}
+        initialize(self, **defaults | values)
+
+    cls.__init__ = initialize_rubble
+    return cls
+
+
 @with_former_keys("phase")
+@_with_defaults_of_rubble
 @dataclass(frozen=True, kw_only=True)
 class PhaseSettings(_AllSolvers):
     solver: str = setting(

@@ -17,11 +17,12 @@ class HandoffSettings(AggregateSettings):
     TITLE = "The hand-off"
 
     handoff: str | None = setting(
-        Choice("particles", "packed"),
+        Choice("particles", "packed", "rubble"),
         None,
-        "How SPH particles become spheres: one sphere for each (`particles`), or touching spheres "
+        "How SPH particles become spheres: one sphere of the same volume for each (`particles`), "
+        "a smaller one that leaves room for the gaps of a pile (`rubble`), or touching spheres "
         "that fill each dense clump (`packed`). By default `packed` goes with `bounce`, "
-        "`aggregate` and `soft`.",
+        "`aggregate` and `soft`, and `rubble` with `rubble`.",
         NBODY,
     )
     handoff_clump: int = setting(
@@ -40,11 +41,17 @@ class HandoffSettings(AggregateSettings):
 
     @property
     def handoff_rule(self) -> str:
+        if self._is_rubble:
+            return self.handoff or "rubble"
         keeps_shapes = self.collisions in ("bounce", "aggregate", "soft")
         return self.handoff or ("packed" if keeps_shapes else "particles")
+
+    def _conflicts(self) -> Iterator[tuple[str, str]]:
+        if self._is_rubble and self.handoff == "packed":
+            yield "handoff", "would lock the rubble in a lattice. Use rubble or particles."
 
     def _idle_keys(self, phase: Circumstances) -> Iterator[tuple[str, str]]:
         for key in () if phase.hands_off else ("handoff", "handoff_clump", "handoff_density"):
             yield key, "without SPH particles to hand off"
         if self.handoff_rule != "packed":
-            yield "handoff_clump", "with handoff = particles"
+            yield "handoff_clump", f"with handoff = {self.handoff_rule}"

@@ -8,15 +8,20 @@ from hpcsph.config.parameters import Phase
 from hpcsph.gravity.solver import Gravity
 from hpcsph.handoff._settings import HandoffSettings
 from hpcsph.handoff.filling import fill_clumps
-from hpcsph.handoff.intact import intact_pieces, merge_intact
+from hpcsph.handoff.intact import _bond_intact, intact_pieces, merge_intact
 from hpcsph.materials.states import is_vapor, rest_density, toughness
 from hpcsph.materials.table import material_table
 from hpcsph.nbody.clumps import merge_clumps
 from hpcsph.nbody.lineage import VAPOR, Lineage
 from hpcsph.nbody.rules import make_rules
+from hpcsph.numerics.randomness import uniform
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.parallel.migration import rebalance
 from hpcsph.particles import Particles, as_spheres
+
+# Spheres with friction pack to about this part of space, and a pile then has its matter's density.
+_LOOSE_PACKING = 0.6
+_VOLUME_SPREAD = 0.3  # Volumes vary by up to this part, so that a lattice of particles cannot lock.
 
 
 def bound_before(
@@ -39,6 +44,13 @@ def expected_remnant(
     if not phase.settings.accretes:
         return bound
     return float(max(bound, comm.max(spheres["mass"].max(initial=0))))
+
+
+def _leave_gaps(spheres: Particles) -> None:
+    draws = uniform(0, "the sizes of rubble", spheres["id"])
+    part = _LOOSE_PACKING * (1 + _VOLUME_SPREAD * (2 * draws - 1))
+    spheres["radius"] *= np.cbrt(part)
+    spheres["filling"] *= part
 
 
 def hand_off(
@@ -64,6 +76,8 @@ def hand_off(
     density = unloaded if settings.handoff_density == "material" else p["density"]
     spheres = as_spheres(p, density)
     spheres["filling"] = unloaded / density  # Diameters are reported without the swelling.
+    if settings.handoff_rule == "rubble":
+        _leave_gaps(spheres)
     if settings.handoff_rule == "packed" and comm.any(len(p) > 0):
         p["crack"][toughness(materials, p) == 0] = 1.0
         spheres["aggregate"] = intact_pieces(comm, threads, p, np.cbrt(spheres.volume))
@@ -72,14 +86,17 @@ def hand_off(
         spheres = fill_clumps(
             comm, threads, spheres, lineage, settings.handoff_clump, stick_speed, last_id
         )
-    elif settings.accretes:
+    elif settings.accretes or settings._is_rubble:
         tough = toughness(materials, p)
         p["crack"][tough == 0] = 1.0
         p.drop_all_but(("position", "mass", "id", "body", "piece", "crack"))
         pieces = intact_pieces(comm, threads, p, np.cbrt(p["mass"] / unloaded))
         p.drop_all_but(())
-        spheres = merge_intact(comm, spheres, pieces, tough, lineage)
+        if settings.accretes:
+            spheres = merge_intact(comm, spheres, pieces, tough, lineage)
+        else:
+            _bond_intact(comm, spheres, pieces, tough)
     p.drop_all_but(())
-    if settings.collisions not in ("none", "soft"):
+    if settings.collisions not in ("none", "soft", "rubble"):
         spheres = merge_clumps(comm, threads, spheres, rules, lineage)
     return spheres, vaporized

@@ -60,6 +60,8 @@ class AggregateSettings(HardSphereSettings):
     )
 
     def _conflicts(self) -> Iterator[tuple[str, str]]:
+        if self._is_rubble and self.failure != "none":
+            yield "failure", "is for aggregates of hard spheres. The boulders of rubble stay whole."
         if self.failure == "rigid" and (self.tensile_strength, self.shear_strength) == (None, None):
             yield "tensile_strength", "is missing. Give it, shear_strength, or both."
         if self.failure == "elastic":

@@ -23,28 +23,33 @@ class SphereSettings(SolverSettings):
     SOLVER = SolverName("nbody", "spheres")
 
     collisions: str = setting(
-        Choice("merge", "bounce", "merge-or-bounce", "aggregate", "soft", "none"),
+        Choice("merge", "bounce", "merge-or-bounce", "aggregate", "soft", "rubble", "none"),
         "merge",
-        "What spheres do when they meet. With `aggregate` slow ones stick, and the rest bounce.",
+        "What spheres do when they meet. With `aggregate` slow ones stick, and the rest bounce. "
+        "With `rubble` they [grow into piles with friction](rubble.md).",
         NBODY,
     )
     restitution_normal: float = setting(
         FRACTION,
         0.5,
         "The coefficient of restitution along the line of centers. With 1, bounces are elastic.",
-        NBODY | {"collisions": (*BOUNCING["collisions"], "soft")},
+        NBODY | {"collisions": (*BOUNCING["collisions"], "soft", "rubble")},
     )
     timestep_factor: float = setting(
         Number(above=0, most=1),
         0.03,
         "The time step of spheres, in units of the time that `stepping` names. For soft spheres "
-        "it is the step of gravity, in units of 1/√(Gρ).",
+        "and rubble it is the step of gravity, in units of 1/√(Gρ).",
         NBODY,
     )
 
     @property
     def is_soft(self) -> bool:
         return self.collisions == "soft"
+
+    @property
+    def _is_rubble(self) -> bool:
+        return self.collisions == "rubble"
 
     def _gravity_step(self, density: float) -> float:
         """It is a part of the dynamical time 1/√(Gρ)."""

@@ -365,6 +365,8 @@ class PhaseRunner:
         summary = closing_summary(
             self._comm, self._threads, phase, progress, self.sets["active"], precision
         )
+        if phase.settings._is_rubble and "pile" in summary:
+            summary["rubble"] = summary.pop("pile")
         everyone = self.sets["active"], self._point_masses
         summary |= survey(self._comm, self._threads, self._parameters, progress, *everyone)
         report_phase(self._reporter, summary)

@@ -5,14 +5,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
+from hpcsph.analysis.binding import bound_mass
 from hpcsph.compiled.threads import Threads
 from hpcsph.compiled.timing import Stopwatch
 from hpcsph.config.parameters import Phase
 from hpcsph.config.settings import RunSettings
+from hpcsph.gravity.solver import SOLID, Gravity
 from hpcsph.materials.softening import keep_pressure
 from hpcsph.materials.table import material_table
 from hpcsph.mechanics.budgets import Budget
 from hpcsph.mechanics.impact_site import ImpactSite
+from hpcsph.nbody._rubble.solver import RubbleSolver
+from hpcsph.nbody._rubble.stiffness import Grains, measure_grains
 from hpcsph.nbody.lineage import Lineage
 from hpcsph.nbody.soft.contact_list import switch_soft_fields
 from hpcsph.nbody.soft.settling import PileSettler
@@ -121,10 +125,25 @@ def _make_sph(c: Context, particles: Particles, phase: Phase) -> Solver:
 
 def _prepare_spheres(c: Context, spheres: Particles, phase: Phase, _: Phase | None) -> None:
     switch_soft_fields(spheres, phase.settings.is_soft)
+    c.carried.pop("grains", None)
     if not phase.settings.is_soft:
         c.carried.pop("scales", None)
     elif "scales" not in c.carried:
         c.carried["scales"] = dataclasses.asdict(measure_scales(c.comm, spheres))
+
+
+def _prepare_rubble(c: Context, spheres: Particles, phase: Phase, _: Phase | None) -> None:
+    if "grains" not in c.carried:
+        switch_soft_fields(spheres, False)
+        c.carried.pop("scales", None)
+        gravity = Gravity(c.comm, c.threads, phase.physics.gravity, SOLID, c.run.precision)
+        grains = measure_grains(c.comm, spheres, bound_mass(c.comm, gravity, spheres))
+        c.carried["grains"] = dataclasses.asdict(grains)
+
+
+def _make_rubble(c: Context, spheres: Particles, phase: Phase) -> Solver:
+    grains = Grains(**c.carried["grains"])
+    return RubbleSolver(c.comm, c.threads, spheres, phase, grains, c.run.precision)
 
 
 def _make_soft(c: Context, spheres: Particles, phase: Phase) -> Solver:
@@ -142,8 +161,11 @@ SOLVERS = {
         _prepare_spheres,
     ),
     "soft": SolverKind(_make_soft, _prepare_spheres),
+    "rubble": SolverKind(_make_rubble, _prepare_rubble),
 }
 
 
 def solver_kind(phase: Phase) -> SolverKind:
-    return SOLVERS["soft" if phase.settings.is_soft else phase.settings.solver]
+    settings = phase.settings
+    has_contacts = settings.is_soft or settings._is_rubble
+    return SOLVERS[settings.collisions if has_contacts else settings.solver]

@@ -10,6 +10,12 @@ from hpcsph.parsing.values import Count, Number, Schedule
 from hpcsph.sph._phase_settings import SettlingSettings
 
 _SOFT: Condition = NBODY | {"collisions": ("soft",)}
+_CONTACTS: Condition = NBODY | {"collisions": ("soft", "rubble")}
+# With collisions = rubble, these take the place of the defaults below.
+RUBBLE_DEFAULTS = {
+    "static_friction": 1.0, "rolling_friction": 1.05, "twisting_friction": 1.3,
+    "shape_parameter": 0.5, "max_overlap": 0.02, "steps_per_contact": 15,
+}  # fmt: skip
 # A soft phase takes those that it does not give from the soft phase before it.
 CONTACT_KEYS = (
     "restitution_normal", "static_friction", "rolling_friction", "twisting_friction",
@@ -24,41 +30,41 @@ class SoftSphereSettings(SphereSettings, SettlingSettings):
     TITLE = "Soft spheres"
 
     static_friction: float = setting(
-        _COEFFICIENT, 0.5, "The coefficient of static friction μ_S of a soft contact.", _SOFT
+        _COEFFICIENT, 0.5, "The coefficient of static friction μ_S of a soft contact.", _CONTACTS
     )
     rolling_friction: float = setting(
         _COEFFICIENT,
         0.0,
         "The coefficient of rolling friction μ_R. It is the largest rolling torque, divided by "
         "the load and by the contact's radius.",
-        _SOFT,
+        _CONTACTS,
     )
     twisting_friction: float = setting(
         _COEFFICIENT,
         0.0,
         "The coefficient of twisting friction μ_T. It is the largest torque about the normal, "
         "divided by the load, by the contact's radius and by μ_S.",
-        _SOFT,
+        _CONTACTS,
     )
     contact_cohesion: float = setting(
         STRESS,
         0.0,
         "The cohesive stress of a contact. Its force is this times the square of the contact's "
         "diameter.",
-        _SOFT,
+        _CONTACTS,
     )
     shape_parameter: float = setting(
         Number(above=0, most=1),
         1.0,
         "The shape parameter β, which is a contact's radius divided by r₁r₂/(r₁ + r₂).",
-        _SOFT,
+        _CONTACTS,
     )
     max_overlap: float = setting(
         Number(least=1e-4, most=0.05),
         0.01,
         "The overlap, as a part of the radius, that the fastest collision or the mean load at the "
         "center may cause. The stiffness follows from it.",
-        _SOFT,
+        _CONTACTS,
     )
     fastest_speed: float | None = setting(
         Number("m/s", above=0),
@@ -79,7 +85,7 @@ class SoftSphereSettings(SphereSettings, SettlingSettings):
         Count(15, 10_000),
         30,
         "The number of time steps in a collision of the two lightest spheres.",
-        _SOFT,
+        _CONTACTS,
     )
     spin_up_rate: float | None = setting(
         Number("rad/s^2"),

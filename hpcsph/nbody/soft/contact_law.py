@@ -2,7 +2,7 @@
 
 The normal and tangential parts follow Schwartz et al. 2012. Rolling, twisting and cohesion follow
 Zhang et al. 2017 and 2018. `normal` points from the second sphere to the first, which the forces
-and torques act on. All values but the law's are lanes, one for each contact.
+and torques act on. All values are lanes, one for each contact, but for the law's coefficients.
 """
 
 import math
@@ -59,10 +59,10 @@ def turned_with_pair(spring: Vector, normal: Vector, twist: Lanes) -> Vector:
 
 @helper
 def _spring_and_slider(
-    stretch: Vector, rate: Vector, stiffness: float, damping: Lanes, limit: Lanes
+    stretch: Vector, rate: Vector, stiffness: Lanes, damping: Lanes, limit: Lanes
 ) -> tuple[Vector, Vector]:
     """The resistance, and the stretch that is left after any slip."""
-    x, y, z = trial = add_scaled(scale(-stiffness, stretch), 0.0 - damping, rate)
+    x, y, z = trial = add_scaled(scale(0.0 - stiffness, stretch), 0.0 - damping, rate)
     squared = dot(trial, trial)
     slips = squared > limit * limit
     share = where(slips, limit * inverse_sqrt(squared + TINY), 1.0)
@@ -103,7 +103,7 @@ def twisting_resistance(
 ) -> tuple[Lanes, Lanes]:
     """Likewise, about the normal."""
     stiffness, stretch = 2.0 * _TANGENTIAL_SHARE * law.stiffness, stretch + dt * twist
-    trial = -stiffness * stretch - (2.0 * _TANGENTIAL_SHARE) * damping * twist
+    trial = (0.0 - stiffness) * stretch - (2.0 * _TANGENTIAL_SHARE) * damping * twist
     limit = (law.twisting_friction * law.static_friction) * load
     resistance = minimum(maximum(trial, 0.0 - limit), limit)
     return resistance, where(resistance == trial, stretch, resistance * (-1.0 / stiffness))

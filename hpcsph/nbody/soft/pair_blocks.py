@@ -30,8 +30,8 @@ from hpcsph.nbody.soft.verlet import (
 )
 from hpcsph.numerics.arrays import Array
 
-# The rows of a block: its memory, and then two constants.
-_DAMPING, _CONTACT_RADIUS, _BLOCK_ROWS = CONTACT_COLUMNS, CONTACT_COLUMNS + 1, CONTACT_COLUMNS + 2
+# The rows of a block: its memory, and then three constants.
+_DAMPING, _CONTACT_RADIUS, _STIFFNESS, _BLOCK_ROWS = range(CONTACT_COLUMNS, CONTACT_COLUMNS + 4)
 _LOST, _STORED, _TOUCHING, _DEEPEST, _TALLY_ROWS = range(5)
 _NEAR = 4.0  # A pair within so many margins is likely to touch soon. This affects only the speed.
 
@@ -71,19 +71,20 @@ def _sum_contacts(
     mode = flush_subnormals()
     for span in range(first_span, last_span):
         k = constants[span]
-        law = ContactLaw(k[0], k[1], k[2], k[3], k[4], k[5], k[6], k[7])
-        has_torques = law.rolling_friction > 0.0 or law.twisting_friction > 0.0
+        shared = ContactLaw(k[0], k[1], k[2], k[3], k[4], k[5], k[6], k[7])
+        has_torques = shared.rolling_friction > 0.0 or shared.twisting_friction > 0.0
         power = stored = touching = deepest = splat(load_register(tallies, 0), 0.0)
         for block in range(spans[span], spans[span + 1]):
             at, lane = block * _BLOCK_ROWS, block * PAIR_LANES
             own, other = gather(rows, first, lane, POSITION), gather(rows, second, lane, POSITION)
             offset, radii = subtract(own[:3], other[:3]), own[3] + other[3]
-            squared, within = dot(offset, offset), (1.0 + law.margin) * radii
+            squared, within = dot(offset, offset), (1.0 + shared.margin) * radii
             is_near = any_lane(squared < within * within)
             if not (is_near or was_near[block]):  # One more pass lets the springs go.
                 continue
             was_near[block] = is_near
 
+            law = ContactLaw(load_register(blocks, at + _STIFFNESS), *shared[1:])
             per_distance = inverse_sqrt(squared + TINY)
             normal, depth = scale(per_distance, offset), radii - squared * per_distance
             motion = subtract(
@@ -186,9 +187,10 @@ class PairBlocks:
         reduced_mass = mass[i] / (1 + mass[i] / mass[j])
         reduced_radius = radius[i] * np.where(radius[j] > 0, radius[j] / radii, 1.0)
         damping = 2 * law.damping_ratio * np.sqrt(law.stiffness * reduced_mass)
-        values[self._place] = np.column_stack(
+        values[self._place, :_STIFFNESS] = np.column_stack(
             [memory, damping, law.shape_parameter * reduced_radius]
         )
+        values[:, _STIFFNESS] = law.stiffness
         self._blocks = aligned_zeros((count * _BLOCK_ROWS, PAIR_LANES))
         by_block = self._blocks.reshape(count, _BLOCK_ROWS, PAIR_LANES).swapaxes(1, 2)
         by_block[...] = values.reshape(by_block.shape)

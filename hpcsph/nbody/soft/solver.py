@@ -1,25 +1,18 @@
 """Soft spheres: many short steps of the contacts within each step of gravity."""
 
 import dataclasses
-import math
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from hpcsph.compiled.threads import Threads
-from hpcsph.compiled.timing import Stopwatch
 from hpcsph.config.parameters import Phase
 from hpcsph.errors import SimulationError
-from hpcsph.gravity._long_step import pull_at_midstep
 from hpcsph.gravity._point_masses import Pull
-from hpcsph.gravity.balance import balance
-from hpcsph.gravity.solver import SOLID, Gravity
-from hpcsph.gravity.surroundings import Surroundings
-from hpcsph.mechanics.budgets import Budget, _record_removed, budget_of
 from hpcsph.nbody import aggregates
 from hpcsph.nbody.soft import verlet
-from hpcsph.nbody.soft._settings import SoftSphereSettings
+from hpcsph.nbody.soft._strides import SoftClock as SoftClock
+from hpcsph.nbody.soft._strides import StrideSolver
 from hpcsph.nbody.soft.contact_list import (
     ContactList,
     drop_anchors,
@@ -38,36 +31,13 @@ from hpcsph.tree._list_life import ListOwner
 # The steps between two checks of the lists. A sphere moves 0.1% of its radius in one step, and so a
 # sixth of the skin in these.
 _BURST = 25
-_LONGEST_STRIDE = 1000  # One step of gravity holds at most so many of the contacts.
 # These counts of steps affect only the speed.
 _SHORTEST_LIST_LIFE, _LONGEST_LIST_LIFE = 200, 20_000
 _STRIDES_PER_CHECK = 4  # The pile is tested for failure every so many steps of gravity.
-_ROUND_OFF = 1e-9  # A step that is too long by this part is not divided.
 
 
-@dataclass
-class SoftClock:
-    time: float = 0.0
-    elapsed: float = 0.0  # This counts from the start of the stage.
-    strides: int = 0
-    stride: float = 0.0  # The length of the last step of gravity.
-    longest_stride: int = 1  # This counts steps of the contacts.
-    list_age: float = 0.0
-    horizon: float = 0.0
-    dissipated: float = 0.0
-    outside_work: float = 0.0
-    stored: float = 0.0
-    overlap: float = 0.0  # The deepest, at the end of the last stride.
-    deepest_overlap: float = 0.0  # It is the deepest at any check so far.
-    # It is laid out as in `Budget`.
-    removed_momentum: dict[str, list[float]] = field(default_factory=dict)
-
-
-class SoftSolver(ListOwner[ContactList, SoftClock]):
+class SoftSolver(StrideSolver, ListOwner[ContactList, SoftClock]):
     """Advances the spheres in place. Call `start` or `resume` before the first `step`."""
-
-    _pulls_at_midstep = True
-    _other_pull: Pull | None = None
 
     def __init__(
         self,
@@ -78,34 +48,19 @@ class SoftSolver(ListOwner[ContactList, SoftClock]):
         scales: Scales,
         precision: str = "double",
     ) -> None:
-        self.comm, self.threads, self.particles = comm, threads, spheres
-        self._settings: SoftSphereSettings = phase.settings
+        super().__init__(comm, threads, spheres, phase, precision)
         self._boundaries = phase.physics.boundaries
-        self.gravity = Gravity(comm, threads, phase.physics.gravity, SOLID, precision)
-        self.surroundings = Surroundings(phase.physics.surroundings)
         self.law = contact_law(scales, phase)
         self.timestep = contact_step(self.law, scales.lightest, self._settings.steps_per_contact)
-        self.clock, self.stopwatch = SoftClock(), Stopwatch()
+        self.clock = SoftClock()
         self._is_alone = not (self.surroundings.acts or walls_of(self._boundaries))
         self._is_driven = bool(self._settings.spin_up_rate or self._settings.spin_periods)
         self._may_fail = not self._settings.settles and (
             self._is_driven or (self.gravity.enabled and self.surroundings.acts)
         )
 
-    @property
-    def dissipated(self) -> float:
-        return self.clock.dissipated
-
-    @property
-    def outside_work(self) -> float:
-        return self.clock.outside_work
-
-    @property
-    def history_stride(self) -> int:
-        return self.clock.longest_stride
-
     def start(self, time: float = 0.0) -> None:
-        s, clock, comm = self.particles, self.clock, self.comm
+        s, comm = self.particles, self.comm
         if aggregates.exist(comm, s):
             raise SimulationError(
                 "Soft spheres cannot be bonded. Remove bonded or the aggregate column, and hold "
@@ -113,9 +68,7 @@ class SoftSolver(ListOwner[ContactList, SoftClock]):
             )
         switch_soft_fields(s, True)
         s["gravity"] = s["gravity_rate"] = 0.0
-        densest = comm.max((s["mass"] / s.volume).max(initial=0.0))
-        stride = self._settings._gravity_step(densest) / self.timestep
-        clock.time, clock.longest_stride = time, int(min(max(stride, 1), _LONGEST_STRIDE))
+        self._start_clock(time, comm.max((s["mass"] / s.volume).max(initial=0.0)))
         self._find_contacts()
         self._watch = PileWatch.of(bulk_of_some(comm, s, s["in_pile"] > 0))
 
@@ -155,12 +108,6 @@ class SoftSolver(ListOwner[ContactList, SoftClock]):
         self._lists.save()
         return {"clock": dataclasses.asdict(self.clock), "pile": dataclasses.asdict(self._watch)}
 
-    def longest_step(self, most_steps: int | None) -> float:
-        return self.timestep * min(self.clock.longest_stride, most_steps or _LONGEST_STRIDE)
-
-    def steps_within(self, dt: float) -> int:
-        return max(math.ceil(dt / self.timestep * (1 - 2 * _ROUND_OFF)), 1)
-
     def step(self, dt: float) -> None:
         s, clock = self.particles, self.clock
         if self._is_driven:
@@ -193,13 +140,6 @@ class SoftSolver(ListOwner[ContactList, SoftClock]):
         """The energy that this rank's spheres lose to a drag. There is one only in settling."""
         return 0.0
 
-    def budget(self, time: float) -> Budget:
-        s = self.particles
-        outside = self.surroundings.potential(s["position"], time)
-        budget = budget_of(self.comm, self.gravity, s, outside)
-        potential, removed = budget.potential + self.clock.stored, dict(self.clock.removed_momentum)
-        return dataclasses.replace(budget, potential=potential, removed_momentum=removed)
-
     def figures(self) -> dict[str, Any]:
         s, clock = self.particles, self.clock
         in_pile = find_pile(self.comm, s, self._lists.clumps())[0]
@@ -215,9 +155,6 @@ class SoftSolver(ListOwner[ContactList, SoftClock]):
             "may_fail": self._may_fail,
             "failure": self._watch.failure or None,
         }
-
-    def outside_view(self) -> Particles:
-        return self.particles
 
     def free_scratch(self) -> None:
         """It keeps its list, but the caller may now take the spheres with their springs."""
@@ -255,25 +192,6 @@ class SoftSolver(ListOwner[ContactList, SoftClock]):
         bulk, has_failed = bulk_of_some(self.comm, s, rows), bool(self._watch.failure)
         change = spin_change(self._settings, bulk.spin @ axis, self.clock.elapsed, dt, has_failed)
         self.clock.outside_work += add_spin(s, bulk, change * axis, rows)
-
-    def _refresh_gravity(self, dt: float) -> None:
-        """The pull comes with its trend, since a steady one would rock a turning pile."""
-        s, clock = self.particles, self.clock
-        if not (self.gravity.enabled or self.surroundings.acts):
-            return
-        middle = np.empty_like(s["position"])
-        pull = pull_at_midstep(self.comm, self.gravity, s, dt, middle)
-        if self.gravity.settings.method == "tree":
-            force = balance(self.comm, middle, s["mass"], pull)
-            _record_removed(clock.removed_momentum, "gravity", force * dt)
-        if self.surroundings.acts:
-            time = clock.time + 0.5 * dt * (not self._settings.settles)
-            pull = pull + self.surroundings.acceleration(middle, s["velocity"], time)
-        if self._other_pull:
-            pull = pull + self._other_pull(s, dt / 2)
-        if clock.stride:
-            s["gravity_rate"] = (pull - s["gravity"]) / (0.5 * (dt + clock.stride))
-        s["gravity"] = pull
 
     def _renew_stale_list(self, ahead: float) -> None:
         s, clock = self.particles, self.clock

@@ -97,6 +97,10 @@ def contact_law(scales: Scales, phase: Phase) -> ContactLaw:
         scales.inertia * ((settings.fastest_speed or speed) / settings.max_overlap) ** 2,
         stress * scales.radius / settings.max_overlap,
     )
+    return _with_stiffness(settings, stiffness)
+
+
+def _with_stiffness(settings: SoftSphereSettings, stiffness: float) -> ContactLaw:
     return ContactLaw(
         stiffness=stiffness,
         damping_ratio=damping_ratio(settings.restitution_normal),

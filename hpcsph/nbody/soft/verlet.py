@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hpcsph.compiled.algebra import add, add_scaled, cross, put_vector, scale, vector_at
-from hpcsph.compiled.jit import kernel
+from hpcsph.compiled.algebra import Vector, add, add_scaled, cross, put_vector, scale, vector_at
+from hpcsph.compiled.jit import helper, kernel
 from hpcsph.constants import SPHERE_INERTIA
-from hpcsph.numerics.arrays import Array
+from hpcsph.numerics.arrays import Array, Index
 
 # Each part is padded to four columns. The radius follows the position.
 POSITION, VELOCITY, SPIN, ROW_COLUMNS = 0, 4, 8, 12
@@ -16,6 +16,39 @@ CHUNK = 8192
 
 def chunks_of(count: int) -> int:
     return -(count // -CHUNK)
+
+
+@helper
+def _kick_and_drift_one(
+    i: Index,
+    fields: tuple[Array, ...],
+    rows: Array,
+    loads: Array,
+    since_gravity: float,
+    ended: float,
+    begun: float,
+) -> Vector:
+    """Returns the pull of gravity on the sphere."""
+    position, velocity, spin, mass, radius, gravity, gravity_rate = fields
+    kick, ahead = 0.5 * (ended + begun), 0.5 * begun
+    gyration = SPHERE_INERTIA * radius[i] * radius[i]
+    per_inertia = 1.0 / (mass[i] * gyration)
+    pull = add_scaled(vector_at(gravity, i, 0), since_gravity, vector_at(gravity_rate, i, 0))
+    acceleration = add_scaled(pull, gyration * per_inertia, vector_at(loads, i, FORCE))
+    spin_rate = scale(per_inertia, vector_at(loads, i, TORQUE))
+    v = add_scaled(vector_at(velocity, i, 0), kick, acceleration)
+    w = add_scaled(vector_at(spin, i, 0), kick, spin_rate)
+    put_vector(velocity, i, 0, v)
+    put_vector(spin, i, 0, w)
+    if begun:
+        x = add_scaled(vector_at(position, i, 0), begun, v)
+        put_vector(position, i, 0, x)
+        put_vector(rows, i, POSITION, x)
+        put_vector(rows, i, VELOCITY, add_scaled(v, ahead, acceleration))
+        put_vector(rows, i, SPIN, add_scaled(w, ahead, spin_rate))
+        for column in range(LOAD_COLUMNS):
+            loads[i, column] = 0.0
+    return pull
 
 
 @kernel
@@ -41,29 +74,12 @@ def kick_and_drift(
     The rows get the velocities that are expected at that step's end, which keeps the dashpots of
     second order. `turning` gains the angular momentum that gravity gives to each chunk.
     """
-    kick, ahead, zero = 0.5 * (ended + begun), 0.5 * begun, (0.0, 0.0, 0.0)
+    fields = position, velocity, spin, mass, radius, gravity, gravity_rate
     for chunk in range(first_chunk, last_chunk):
-        torque = zero
+        torque = (0.0, 0.0, 0.0)
         for i in range(np.uint64(chunk * CHUNK), np.uint64(min((chunk + 1) * CHUNK, len(mass)))):
-            gyration = SPHERE_INERTIA * radius[i] * radius[i]
-            per_inertia = 1.0 / (mass[i] * gyration)
-            pull = add_scaled(
-                vector_at(gravity, i, 0), since_gravity, vector_at(gravity_rate, i, 0)
-            )
-            acceleration = add_scaled(pull, gyration * per_inertia, vector_at(loads, i, FORCE))
-            spin_rate = scale(per_inertia, vector_at(loads, i, TORQUE))
             x = vector_at(position, i, 0)
-            v = add_scaled(vector_at(velocity, i, 0), kick, acceleration)
-            w = add_scaled(vector_at(spin, i, 0), kick, spin_rate)
+            pull = _kick_and_drift_one(i, fields, rows, loads, since_gravity, ended, begun)
             torque = add_scaled(torque, mass[i], cross(x, pull))
-            put_vector(velocity, i, 0, v)
-            put_vector(spin, i, 0, w)
-            if begun:
-                x = add_scaled(x, begun, v)
-                put_vector(position, i, 0, x)
-                put_vector(rows, i, POSITION, x)
-                put_vector(rows, i, VELOCITY, add_scaled(v, ahead, acceleration))
-                put_vector(rows, i, SPIN, add_scaled(w, ahead, spin_rate))
-                for column in range(LOAD_COLUMNS):
-                    loads[i, column] = 0.0
+        kick = 0.5 * (ended + begun)
         put_vector(turning, chunk, 0, add(vector_at(turning, chunk, 0), scale(kick, torque)))

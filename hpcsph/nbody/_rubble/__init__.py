@@ -1,0 +1,1 @@
+"""Rubble: the debris of an impact as frictional spheres and rigid boulders."""
