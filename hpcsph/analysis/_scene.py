@@ -46,6 +46,7 @@ def scene_of(
             p.physics.surroundings.does_work or p.settings.spin_up_rate or p.settings.spin_periods
             for p in spheres
         )
+    has_contacts = soft.is_soft or soft._is_rubble
     is_alone = first == NO_OTHER_BODY and not point_masses
     return Scene(
         bodies=tuple(header.bodies),
@@ -56,7 +57,7 @@ def scene_of(
         outside=Outside.of(phase.physics, header.time)._with_point_masses(point_masses),
         is_isolated=is_alone and not any(o.acts or o.has_walls for o in moving),
         # Rumpf's strength of a close packing is about a third of this.
-        contact_strength=soft.contact_cohesion * soft.shape_parameter**2 if soft.is_soft else 0.0,
+        contact_strength=soft.contact_cohesion * soft.shape_parameter**2 * has_contacts,
         vaporized_mass=budget.get("vaporized_mass"),
         handoff_bound_mass=budget.get("handoff_bound_mass") if is_foretold else None,
         kept=header.kept,

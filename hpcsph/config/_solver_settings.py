@@ -1,11 +1,27 @@
 """The keys that every phase has, and what a solver may declare beside its own."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import MISSING, dataclass
 from typing import ClassVar, NamedTuple, Protocol
 
 from hpcsph.declarations import TIME, setting
+from hpcsph.parsing.limits import NEVER
 from hpcsph.parsing.values import Count, Number
+
+_AUTO = math.nextafter(NEVER, 0)  # This duration never comes, and the run ends the phase itself.
+
+
+@dataclass(frozen=True)
+class _Duration(Number):
+    def parse(self, text: str) -> float:
+        return _AUTO if text.lower() == "auto" else super().parse(text)
+
+    def format(self, value: float) -> str:
+        return "auto" if value == _AUTO else super().format(value)
+
+    def describe(self) -> str:
+        return f"{super().describe()}, or auto"
 
 
 class SolverName(NamedTuple):
@@ -43,9 +59,10 @@ class SolverSettings:
 
     solver: str  # config/_phase.py fills in the choices.
     duration: float = setting(
-        Number("s", least=0, may_mean_never=True),
+        _Duration("s", least=0, may_mean_never=True),
         MISSING,
-        "The simulated time that the phase lasts.",
+        "The simulated time that the phase lasts. With `auto`, the last SPH phase of an impact "
+        "lasts [until a later hand-off would not change the family](handoff.md#when-to-hand-off).",
     )
     max_steps: int | None = setting(
         Count(0), None, "End the phase after this many steps (for each body, when settling)."
@@ -56,6 +73,10 @@ class SolverSettings:
     snapshot_interval: float | None = setting(
         TIME, None, "The simulated time between snapshots. The start and the end always get one."
     )
+
+    @property
+    def _is_auto(self) -> bool:
+        return self.duration == _AUTO
 
     def _conflicts(self) -> Iterator[tuple[str, str]]:
         """Each key whose value does not go with the others, and the error's text."""

@@ -224,6 +224,8 @@ def _check_soft(settings: PhaseSettings, previous: Phase | None, section: Sectio
         raise section.error("failure", "is for aggregates of hard spheres. Use contact_cohesion.")
     if previous and previous.settings.collisions == "aggregate":
         raise section.error("collisions", "cannot follow aggregates. Use bounce before it.")
+    if previous and previous.settings._is_rubble:
+        raise section.error("collisions", "cannot follow the boulders of rubble. Use rubble again.")
 
 
 def _check_phase(phase: Phase, previous: Phase | None, section: Section) -> None:
@@ -235,7 +237,7 @@ def _check_phase(phase: Phase, previous: Phase | None, section: Section) -> None
             "solver", f"cannot follow {previous.settings.solver}. Order them {order}."
         )
     interval = settings.snapshot_interval
-    if interval and settings.duration / interval > _MOST_SNAPSHOTS:
+    if interval and not settings._is_auto and settings.duration / interval > _MOST_SNAPSHOTS:
         raise section.error(
             "snapshot_interval", f"gives more than {_MOST_SNAPSHOTS} snapshots. Make it longer."
         )
@@ -249,12 +251,26 @@ def _check_phase(phase: Phase, previous: Phase | None, section: Section) -> None
             raise section.error(key, f"does not apply to solver = {solver}. Remove it.")
         if not target and unmet_condition(settings, key) == "solver":
             raise section.error(key, f"does not apply to solver = {settings.solver}. Remove it.")
+    if settings._is_rubble and phase.physics.gravity.method == "none":
+        raise section.error(
+            "collisions", "takes its stiffness from self-gravity, which is off. Use soft instead."
+        )
     if settings.is_soft:
         _check_soft(settings, previous, section)
     if conflict := next(settings._conflicts(), None):
         raise section.error(*conflict)
     for name, material in phase.physics.materials.items():
         _check_material(material, section, f"material.{name}.")
+
+
+def _check_auto(phase: Phase, parameters: Parameters, section: Section) -> None:
+    last = [other for other in parameters.phases if other.settings.solver == "sph"][-1:]
+    if [phase] != last:
+        raise section.error("duration", "can be auto only in the last SPH phase. Give a time.")
+    if not parameters.impact or parameters.run.dimensions < 3:
+        raise section.error(
+            "duration", "can be auto only with an [impact] in three dimensions. Give a time."
+        )
 
 
 def _check_sized_by_energy(
@@ -311,5 +327,7 @@ def check_consistency(parameters: Parameters, document: Document) -> None:
     for previous, phase in zip((None, *parameters.phases), parameters.phases, strict=False):
         _check_phase(phase, previous, document.section(f"phase.{phase.name}"))
         _check_surroundings(phase, document, dimensions)
+        if phase.settings._is_auto:
+            _check_auto(phase, parameters, document.section(f"phase.{phase.name}"))
     if parameters.run.settled and (obstacle := sharing_obstacle(parameters)):
         raise document.section("run").error("settled", f"{obstacle}. Remove it.")

@@ -28,9 +28,10 @@ from hpcsph.output.summaries import closing_summary, report_phase
 from hpcsph.output.time_left import TimeLeft
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.particles import Particles, concatenate
+from hpcsph.simulation._auto_duration import AutoDuration
 from hpcsph.simulation._coupled import CoupledSolver
 from hpcsph.simulation._landings import Landings
-from hpcsph.simulation._survey import survey
+from hpcsph.simulation._survey import present_matter, survey
 from hpcsph.simulation.callbacks import Callback, Step
 from hpcsph.simulation.guards import REMNANT_TOLERANCE, deep_overlap, runaway
 from hpcsph.simulation.interrupts import Interrupts, Request, Stopped
@@ -224,7 +225,22 @@ class PhaseRunner:
         most = phase.settings.max_steps
         if stage.time >= duration or (most is not None and stage.steps >= most):
             return 1.0
-        return max(stage.time / duration, stage.steps / most if most else 0.0)
+        done = self._auto.fraction_done if phase.settings._is_auto else stage.time / duration
+        return max(done, stage.steps / most if most else 0.0)
+
+    @property
+    def _auto(self) -> AutoDuration:
+        return AutoDuration(self._parameters, self.progress)
+
+    def _check_auto(self, phase: Phase, solver: Solver) -> None:
+        solver.free_scratch()
+        everyone = solver.outside_view(), self._point_masses
+        matter = present_matter(self._comm, self._parameters, self.progress, phase, *everyone)
+        text, is_warning = self._auto.check(self._comm, self._threads, matter)
+        if is_warning:
+            self._warn(text)
+        else:
+            self._reporter.say(f"{phase.name}: {text}", aloud=self._auto.fraction_done == 1)
 
     def _next_halt(self, phase: Phase) -> tuple[float, bool]:
         """The next time that a step must end on, and whether a snapshot is due then."""
@@ -267,6 +283,8 @@ class PhaseRunner:
         interval = self._parameters.run.history_interval * solver.history_stride
         if (arrives and snapshot_due) or stage.steps % interval < steps:
             self._record_history(phase, solver)
+        if phase.settings._is_auto and self._auto.is_due:
+            self._check_auto(phase, solver)
         self._reporter.advance(self._fraction_done(phase), stage.steps, dt)
         request = self._interrupts.poll()
         if self._callback:

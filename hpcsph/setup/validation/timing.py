@@ -9,6 +9,7 @@ from hpcsph.config.document import Document, Section
 from hpcsph.config.parameters import Parameters
 from hpcsph.gravity.surroundings import time_of_periapsis
 from hpcsph.parsing.wording import format_time
+from hpcsph.setup._auto_duration import with_expected_duration
 from hpcsph.setup.forecast import expected_steps
 
 _MANY_STEPS, _MOST_STEPS = 1e8, 1e11  # At a millisecond each, these take a day and three years.
@@ -96,6 +97,7 @@ def _of_courant(parameters: Parameters, document: Document) -> Iterator[str]:
 def warnings(
     parameters: Parameters, document: Document, plans: Sequence[BodyPlan]
 ) -> Iterator[str]:
+    parameters = with_expected_duration(plans, parameters)
     for phase, steps in zip(parameters.phases, expected_steps(plans, parameters), strict=True):
         yield from _of_length(parameters, document.section(f"phase.{phase.name}"), steps)
     if parameters.impact:
