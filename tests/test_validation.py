@@ -13,7 +13,8 @@ from validation.solids import is_closed
 # These have no small version that could meet the reference; other tests cover their parts.
 FULL_SIZE_ONLY = (
     "core-convergence", "threshold-convergence", "large-targets-default",
-    "fluid-convergence",
+    "fluid-convergence", "auto-handoff", "auto-handoff-merging", "fine-handoff",
+    "rubble-references", "rubble-shapes", "family-shapes",
     "settled", "convergence", "weak-impact", "giant-impact", "thresholds", "small-targets",
     "critical-rotator", "spinning-targets", "spinning-families", "karin", "hygiea-family", "hygiea",
     "satellites", "aggregate-family", "equal-mass", "softening", "elongated", "shape-map",

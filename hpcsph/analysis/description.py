@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from hpcsph.analysis._shapes_and_spins import shape_and_spin_facts
 from hpcsph.analysis.distributions import RESOLVED_PARTICLES
 from hpcsph.analysis.scaling import TARGET_2017
 from hpcsph.parsing.wording import format_length, format_time
@@ -192,6 +193,7 @@ def outcome_facts(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
     facts.append(("Ejected mass", f"{figures['ejected_mass']:.4g} kg"))
     facts.append(("Fragments", f"{figures['fragments']} ({figures['method']})"))
     facts += _sizes(figures["sizes"]) if figures["fragments"] > 1 else ()
+    facts += shape_and_spin_facts(figures)
     if figures["speeds"]["peak"]:
         facts.append(("Commonest speed", f"{figures['speeds']['peak']:.3g} m/s"))
     if moons := figures["satellites"]["largest"]:

@@ -16,6 +16,7 @@ from hpcsph.nbody.clumps import SAME_MASS
 from hpcsph.numerics.arrays import Array
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.parallel.routing import Grouping
+from hpcsph.particles import Particles
 
 FRAGMENT = np.dtype(
     [
@@ -36,8 +37,12 @@ FRAGMENT = np.dtype(
         ("semi_major_axis", np.float64),  # Of an orbit about the largest; else NaN.
         ("eccentricity", np.float64),
         ("is_other", np.bool_),  # Mostly of bodies that take no part in the impact.
+        ("lobe_ratio", np.float64),  # This and the next are those of a contact binary; else NaN.
+        ("neck", np.float64),
+        ("boulder", np.float64),  # The part of the mass in its heaviest aggregate.
     ]
 )
+_OF_STRUCTURE = ("lobe_ratio", "neck", "boulder")
 
 
 def heaviest(comm: Communicator, table: Array, count: int = 1) -> Array:
@@ -82,18 +87,28 @@ def _is_other(comm: Communicator, matter: Matter, groups: Grouping) -> Array:
     return np.asarray((foreign > own) & (own < comm.max(own.max(initial=0))))
 
 
-def _mark_bilobed(
+def _add_lobes(
     comm: Communicator, matter: Matter, groups: Grouping, table: Array, local: Array
 ) -> None:
-    is_long = table["shape"] == CLASSES.index("elongated")
+    is_long = table["axes"][:, 1] < _lobes.ROUNDEST * table["axes"][:, 0]
     is_long &= table["count"] >= _lobes.FEWEST_PARTICLES
     if not comm.any(is_long.any()):
         return
-    rows = np.flatnonzero(groups.to_members(is_long))
+    s, rows = matter.spheres, np.flatnonzero(groups.to_members(is_long))
     own = groups.member_of[rows]
-    arms = matter.spheres["position"][rows] - local["position"][own]
-    labels, necked = _lobes.has_neck(comm, own, local, arms, matter.volume[rows])
-    table["shape"][np.isin(table["label"], labels[necked])] = CLASSES.index("bilobed")
+    arms = s["position"][rows] - local["position"][own]
+    lobes = _lobes.find_lobes(comm, own, local, arms, matter.volume[rows], s["mass"][rows])
+    places = np.searchsorted(table["label"], lobes.labels)
+    table["lobe_ratio"][places], table["neck"][places] = lobes.mass_ratio, lobes.neck_ratio
+    is_bilobed = (table["neck"] > 0) & (table["shape"] == CLASSES.index("elongated"))
+    table["shape"][is_bilobed] = CLASSES.index("bilobed")
+
+
+def _heaviest_boulders(comm: Communicator, s: Particles, groups: Grouping) -> Array:
+    rows, mass = np.flatnonzero(s["aggregate"] >= 0), np.zeros(len(s))
+    boulders = Grouping(comm, s["aggregate"][rows])
+    mass[rows] = boulders.to_members(boulders.sum(s["mass"][rows]))
+    return groups.max(mass)
 
 
 def fragment_table(comm: Communicator, matter: Matter, labels: Array, shaped: bool = True) -> Array:
@@ -117,7 +132,7 @@ def fragment_table(comm: Communicator, matter: Matter, labels: Array, shaped: bo
         motion["momentum"]
         / (SPHERE_INERTIA * table["mass"] * (table["diameter"] / 2) ** 2)[:, None]
     )
-    for name in ("axes", "plate_axes", "semi_major_axis", "eccentricity"):
+    for name in ("axes", "plate_axes", "semi_major_axis", "eccentricity", *_OF_STRUCTURE):
         table[name] = np.nan
     if matter.scene.first_other_body != NO_OTHER_BODY and shaped:
         table["is_other"] = _is_other(comm, matter, groups)
@@ -137,7 +152,9 @@ def fragment_table(comm: Communicator, matter: Matter, labels: Array, shaped: bo
         if matter.dimensions == 3:
             fraction = table["mass"] / matter.target_mass
             table["shape"] = shape_classes(table["axes"], fraction, table["id"] == largest["id"])
-            _mark_bilobed(comm, matter, groups, table, local)
+            _add_lobes(comm, matter, groups, table, local)
+        if not matter.is_sph:
+            table["boulder"] = _heaviest_boulders(comm, s, groups) / table["mass"]
     if matter.has_gravity:
         _add_orbits(table, largest)
         for name in ("semi_major_axis", "eccentricity"):

@@ -18,6 +18,7 @@ from hpcsph.analysis._remnant import (
     largest_bound,
     largest_solid,
 )
+from hpcsph.analysis._shapes_and_spins import shape_columns, shapes_and_spins
 from hpcsph.analysis.binaries import binaries
 from hpcsph.analysis.distributions import size_distribution, velocity_distributions
 from hpcsph.analysis.fragments import (
@@ -225,6 +226,10 @@ def analyze_matter(
         distance = orbit.semi_major_axis * (1 - orbit.eccentricity) if orbit else _MAIN_BELT
         figures["binaries"], columns = binaries(comm, table, distance, parts.tide)
         more |= columns
+    figures["shapes"] = figures["spins"] = None
+    if matter.dimensions == 3 and figures["method"] == "linked":
+        figures |= shapes_and_spins(comm, table, unit)
+        more |= shape_columns(table)
     if lineage and matter.ingredients and (origins := lineage.table()).has("initial_depth"):
         origins = origins.select(origins["body"] < matter.scene.first_other_body)
         # Vapor has the holder −1, which no sphere has, and so counts among the ejecta.

@@ -63,7 +63,7 @@ def state_of(comm: Communicator, threads: Threads, matter: Matter) -> State:
     intact = comm.sum(matter.spheres["mass"][matter.damage < INTACT_DAMAGE].sum())
     masses = parts.held_mass, mass_at_risk(comm, matter, parts) if parts.held_mass else 0.0, intact
     welded = welded_part(comm, threads, matter, parts.is_own & ~parts.stays)
-    return State(*(float(mass / matter.target_mass) for mass in masses), welded)
+    return State._make([*np.divide(masses, matter.target_mass).tolist(), welded])
 
 
 def obstacle(now: State, at_half_time: State | None, merges: bool) -> str | None:

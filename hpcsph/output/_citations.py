@@ -65,6 +65,7 @@ OF_GRAVITY: Papers = {
 OF_SPHERES: Papers = {
     ("collisions", "merge-or-bounce"): ("Ševeček et al. 2019",),
     ("collisions", "soft"): ("Schwartz et al. 2012",),
+    ("collisions", "rubble"): ("Schwartz et al. 2012",),
     ("overlaps", "pass-or-merge"): ("Ševeček et al. 2019",),
     ("overlaps", "repel"): ("Ševeček et al. 2019",),
     ("rolling_friction", _ON): ("Zhang et al. 2018",),
@@ -116,7 +117,7 @@ def _of_sph(parameters: Parameters, phase: Phase, is_graded: bool) -> Iterator[s
 def _of_spheres(parameters: Parameters, phase: Phase) -> Iterator[str]:
     settings, physics = phase.settings, phase.physics
     yield from _chosen(OF_SPHERES, settings)
-    if settings.is_soft:
+    if settings.is_soft or settings._is_rubble:
         return
     yield "Richardson et al. 2009"
     if settings.accretes and parameters.phases[0].settings.particle_kind == "sph":

@@ -10,6 +10,7 @@ from hpcsph.errors import InputError
 from hpcsph.output._warnings import doubts_of
 from hpcsph.parsing.text import nearest
 from hpcsph.plotting import craters, distributions, families, histories, maps, piles, views
+from hpcsph.plotting._shapes_and_spins import draw_axis_ratios, draw_gallery, draw_spins
 from hpcsph.plotting.outcome import _shows_crater, draw_outcome
 from hpcsph.plotting.style import PlotOptions, _with_footnote, new_figure, styled
 from hpcsph.plotting.subject import Subject
@@ -34,13 +35,29 @@ KINDS: dict[str, tuple[Callable[..., Any], tuple[str, ...]]] = {
     "orbits": (families.draw_orbits, ("orbit",)),
     "motion": (families.draw_motion, ()),
     "provenance": (families.draw_provenance, ()),
+    "spins": (draw_spins, ("observed",)),
+    "axis-ratios": (draw_axis_ratios, ("observed",)),
+    "gallery": (draw_gallery, ()),
 }
-_OWN_LAYOUT = ("outcome", "history", "shapes", "crater", "pile", "orbits", "motion", "provenance")
+_OWN_LAYOUT = (
+    "outcome",
+    "history",
+    "shapes",
+    "crater",
+    "pile",
+    "orbits",
+    "motion",
+    "provenance",
+    "gallery",
+)
 _OF_FAMILY, _OF_CRATER = ("largest_remnant", "mass"), ("beta", "ejecta", "crater_size", "mass")
 # The figures of the analysis that each kind shows, by the names of its doubts.
 _SHOWN = {
     "sizes": _OF_FAMILY,
     "motion": (*_OF_FAMILY, "spin_period"),
+    "spins": (*_OF_FAMILY, "spin_period"),
+    "axis-ratios": (*_OF_FAMILY, "shape"),
+    "gallery": (*_OF_FAMILY, "shape"),
     "origins": _OF_FAMILY,
     "provenance": _OF_FAMILY,
     "shapes": ("shape", "mass"),

@@ -27,6 +27,7 @@ from hpcsph.plotting.subject import ALONE, Subject
 
 _MOST_FRAMES = 60
 _FEWEST_FRAGMENTS = 10  # Fewer have no distribution to show.
+_FEWEST_RESOLVED = 2  # The largest has a portrait of its own.
 _OF_FAMILIES = ("sizes", "speeds", "directions", "motion", "origins")
 _CAPTIONS = {
     "pile": "The heaviest clump of the soft spheres.",
@@ -36,6 +37,9 @@ _CAPTIONS = {
     "origins": "The bodies at the start, cut open, by the fragment in which each part ends.",
     "shapes": "Shape and mass of the largest linked fragment.",
     "motion": "Speeds and spins of the fragments, over their size.",
+    "spins": "Spin periods of the fragments, over their size.",
+    "axis-ratios": "Axis ratios of the fragments.",
+    "gallery": "The largest fragments, each seen along its shortest axis. Boulders are blue.",
     "provenance": "How hard the matter was shocked, where it came from, and how hot it is.",
     "history": "Energies, and how well the conserved quantities hold.",
 }
@@ -116,7 +120,9 @@ def _write_report(
     has_crater = _shows_crater(subject, overlays) and _is_only_a_crater(subject.outcome.figures)
     found, is_solid = subject.outcome.figures, subject.matter.dimensions == 3
     is_family = is_solid and not has_crater and found["fragments"] >= _FEWEST_FRAGMENTS
-    idle = () if is_family or observed or published else _OF_FAMILIES
+    idle: tuple[str, ...] = () if is_family or observed or published else _OF_FAMILIES
+    if (found["spins"] or {}).get("resolved", 0) < _FEWEST_RESOLVED:
+        idle += ("spins", "axis-ratios", "gallery")
     has_shape = is_solid and found["largest_linked"]["method"] == "linked"
     captions = _OF_CRATERS if has_crater else {"crater": _OF_CRATERS["crater"]} | _CAPTIONS
     for kind, caption in captions.items():

@@ -20,7 +20,14 @@ def measure_strength(setup: Setup, document: Document) -> dict[str, Any]:
     """By triaxial compression of the tile that the body is cut from, at its mean pressure."""
     parameters, plan = setup.parameters, setup.bodies[0]
     body, spheres = plan.settings, plan.interior.spheres if plan.interior else None
-    phase = next((phase for phase in parameters.phases if phase.settings.is_soft), None)
+    phase = next(
+        (
+            phase
+            for phase in parameters.phases
+            if phase.settings.is_soft or phase.settings._is_rubble
+        ),
+        None,
+    )
     if not spheres:
         raise document.section(f"body.{plan.name}").error(
             "packing", "must be random, for a friction angle to be measured. Set it so."

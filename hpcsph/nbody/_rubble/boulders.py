@@ -120,11 +120,11 @@ class Boulders:
         inverse = np.empty_like(motion["inertia"])
         inverse[:, AS_MATRIX] = np.linalg.inv(motion["inertia"][:, AS_MATRIX])
         self._bodies = _Bodies(
-            *(motion[name].copy() for name in ("mass", "position", "velocity", "momentum")),
-            np.tile(NO_TURN, (len(motion), 1)),
-            inverse,
-            bonded.sum(np.hstack([force, rate, np.cross(arm, force)])),
-            np.zeros((len(motion), _RATE_COLUMNS)),
+            **{name: motion[name].copy() for name in ("mass", "position", "velocity", "momentum")},
+            turn=np.tile(NO_TURN, (len(motion), 1)),
+            inverse_inertia=inverse,
+            pull=bonded.sum(np.hstack([force, rate, np.cross(arm, force)])),
+            rates=np.zeros((len(motion), _RATE_COLUMNS)),
         )
         self._members = _Members(rows, number, bonded.arm, p["position"], p["velocity"], p["spin"])
         self._split = np.flatnonzero(np.bincount(number, minlength=len(motion)) < motion["count"])

@@ -34,7 +34,7 @@ from hpcsph.tree.kdtree import (
 from hpcsph.tree.neighbors import boxes_may_touch, touching_pairs
 
 # These are in radii, and affect only the speed.
-_SKIN, _GHOST_MARGIN = 0.15, 4.0
+_SKIN, _GHOST_MARGIN = 0.13, 4.0
 _SPARE_PAIRS = 1024
 _LOAD_COLUMNS = [*range(verlet.FORCE, verlet.FORCE + 3), *range(verlet.TORQUE, verlet.TORQUE + 3)]
 
@@ -80,7 +80,7 @@ def _list_pairs_of(
     lines: Array,
     s: Spheres,
     m: Motion,
-    tables: tuple[Table, Table],
+    tables: tuple[Table, ...],
     times: tuple[float, float, float],
 ) -> bool:
     """Returns False if a table is full."""
@@ -97,7 +97,7 @@ def _list_pairs_of(
                     table = tables[0] if max(i, j) < s.owned else tables[1]
                     first, second = (i, j) if pairs.holds(s, i, j) else (j, i)
                     if not pairs.is_listed(table, first, second):
-                        if table.count[0] == len(table.first):
+                        if table.length[0] == len(table.first):
                             return False
                         pairs.append(table, s, first, second)
                         motion.wake(m, s.rows, j, age, dt)
@@ -113,7 +113,7 @@ def _mend(
     line: Array,
     s: Spheres,
     m: Motion,
-    tables: tuple[Table, Table],
+    tables: tuple[Table, ...],
     times: tuple[float, float, float],
 ) -> bool:
     """Returns False if a table is full. It can then be called again with a longer one."""
@@ -121,7 +121,8 @@ def _mend(
     for i in range(len(lines)):
         if i < s.owned and m.state[i] == FALLING:
             continue
-        if _distance_squared(lines, s.rows, i, age) > (lines[i, REACH] - s.rows[i, RADIUS]) ** 2:
+        room = lines[i, REACH] - (1.0 + s.margin) * s.rows[i, RADIUS]
+        if _distance_squared(lines, s.rows, i, age) > room * room:
             v = vector_at(s.rows, i, verlet.VELOCITY)
             put_vector(line, 0, 0, add_scaled(vector_at(s.rows, i, verlet.POSITION), -age, v))
             put_vector(line, 0, VELOCITY, v)
@@ -138,7 +139,7 @@ def _may_leave_margin(first_lines: Array, s: Spheres, state: Array, age: float, 
     for i in range(s.owned):
         if state[i] != FALLING:
             v = subtract(vector_at(s.rows, i, verlet.VELOCITY), vector_at(first_lines, i, VELOCITY))
-            room = first_lines[i, REACH] - s.rows[i, RADIUS] - 2.0 * dt * norm(v)
+            room = first_lines[i, REACH] - (1.0 + s.margin) * s.rows[i, RADIUS] - 2.0 * dt * norm(v)
             if room < 0.0 or _distance_squared(first_lines, s.rows, i, age) > room * room:
                 return True
     return False
@@ -166,7 +167,9 @@ class NeighborList:
         pull += (abs(begun) + horizon) * np.linalg.norm(p["gravity_rate"], axis=1)
         # A sphere without a load may be in free fall, and its reach covers the bend of that.
         sag = 0.5 * pull * horizon**2 * ~p["contact_load"].any(axis=1)
-        lines = make_points(p["position"], (1 + _SKIN) * p["radius"] + sag, p["velocity"])
+        lines = make_points(
+            p["position"], (1 + law.margin + _SKIN) * p["radius"] + sag, p["velocity"]
+        )
         tree = build_tree(lines, p["id"], DOUBLE_LANES)
         self._choose_ghosts(tree, lines)
         extend, owned = self._ghosts.extend, len(p)
@@ -185,9 +188,9 @@ class NeighborList:
             rows[:owned, at : at + 3] = p[name]
         rows[:owned, RADIUS] = p["radius"]
         self._ghosts.refresh(rows[:-1])
-        constants = frequency, law.damping_ratio, law.shape_parameter
+        constants = frequency, law.damping_ratio, law.shape_parameter, law.margin
         self._spheres = Spheres(owned, rows, ids, keys, extend(inertia), *constants)
-        self._fill_tables(found, law.margin)
+        self._fill_tables(found)
 
         p["weight"] = np.bincount(found[:, 0], minlength=owned)
         state = np.where((p["weight"] > 0) | (sag == 0), STEPPED, FALLING).astype(np.int8)
@@ -195,8 +198,10 @@ class NeighborList:
         state[p["aggregate"] >= 0] = IN_BOULDER
         stepped, listed = np.empty(owned, np.int64), np.flatnonzero(state == STEPPED)
         stepped[: len(listed)] = listed
-        names = ("position", "velocity", "spin", "mass", "radius", "gravity", "gravity_rate")
-        self.motion = Motion(*(p[k] for k in names), state, stepped, np.array([len(listed)]), begun)
+        fields = {name: p[name] for name in Motion._fields if p.has(name)}
+        self.motion = Motion(
+            **fields, state=state, stepped=stepped, length=np.array([len(listed)]), begun=begun
+        )
         self._line = np.zeros((1, POINT_COLUMNS))
 
     def _choose_ghosts(self, tree: Tree, lines: Array) -> None:
@@ -208,14 +213,15 @@ class NeighborList:
             set_reaches(wide, self._first_lines[:, REACH].copy())
         self._ghosts = GhostPlan(self._comm, wide, self._horizon)
 
-    def _fill_tables(self, found: Array, margin: float) -> None:
+    def _fill_tables(self, found: Array) -> None:
         s, p = self._spheres, self._particles
         memory = p["contacts"], p["contact_springs"]
         ghosts_memory = tuple(self._ghosts.extend(field)[s.owned :] for field in memory)
-        is_shared, self.tables = found[:, 1] >= s.owned, []
+        is_shared, tables = found[:, 1] >= s.owned, []
         for some, share in (found[~is_shared], 0.5), (found[is_shared], 1.0):
-            self.tables.append(pairs.empty_table(s, int(1.25 * share * len(some)) + _SPARE_PAIRS))
-            pairs.fill(self.tables[-1], s, some, margin, memory, ghosts_memory)
+            tables.append(pairs.empty_table(s, int(1.25 * share * len(some)) + _SPARE_PAIRS))
+            pairs.fill(tables[-1], s, some, memory, ghosts_memory)
+        self.tables = tuple(tables)
 
     def mend(self, age: float, dt: float) -> bool:
         """After a drift, brings the ghosts and the pairs up to date. Returns whether the list will
@@ -223,16 +229,16 @@ class NeighborList:
         s, times = self._spheres, (age, self._horizon, dt)
         self._ghosts.refresh(self.rows[:-1])
         search = self._forest, self._places, self._lines, self._line
-        while not _mend(*search, s, self.motion, tuple(self.tables), times):
-            self.tables = [pairs.with_room(table, s) for table in self.tables]
+        while not _mend(*search, s, self.motion, self.tables, times):
+            self.tables = tuple(pairs.with_room(table, s) for table in self.tables)
         if self._comm.size == 1:
             return True
         return not self._comm.any(
             _may_leave_margin(self._first_lines, s, self.motion.state, age, dt)
         )
 
-    def close(self, age: float) -> None:
+    def close(self, age: float, dt: float) -> None:
         p = self._particles
-        motion.end_fall(self.motion, age)
+        motion.end_fall(self.motion, age, dt)
         pairs.save(self.tables, self._spheres, p["contacts"], p["contact_springs"])
         p["contact_load"] = self.loads[: len(p), _LOAD_COLUMNS]

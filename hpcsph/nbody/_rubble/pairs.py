@@ -9,7 +9,7 @@ from hpcsph.compiled.gathers import PAIR_LANES
 from hpcsph.compiled.jit import helper, kernel
 from hpcsph.compiled.scratch import aligned_zeros
 from hpcsph.declarations import NO_PARTNER
-from hpcsph.fields import CONTACT_COLUMNS, FORGIVEN
+from hpcsph.fields import CONTACT_COLUMNS, FORGIVEN, SLIDING
 from hpcsph.nbody.soft.contact_law import ContactLaw
 from hpcsph.nbody.soft.pair_blocks import (
     _BLOCK_ROWS,
@@ -40,10 +40,11 @@ class Spheres(NamedTuple):
     frequency: float  # That of every contact, in rad/s.
     damping_ratio: float
     shape_parameter: float
+    margin: float  # This is as in `ContactLaw`.
 
 
 class Table(NamedTuple):
-    count: Array  # It has one element.
+    length: Array  # Its one element counts the pairs.
     first: Array  # This is the row of the smaller sphere, which holds the pair's memory.
     second: Array
     blocks: Array
@@ -63,7 +64,7 @@ def empty_table(spheres: Spheres, pairs: int) -> Table:
 
 def with_room(table: Table, spheres: Spheres) -> Table:
     """The same table, or a longer copy if it is full."""
-    if table.count[0] < len(table.first):
+    if table.length[0] < len(table.first):
         return table
     longer = empty_table(spheres, 2 * len(table.first))
     for new, old in zip(longer, table, strict=True):
@@ -94,8 +95,8 @@ def is_listed(table: Table, i: int, j: int) -> bool:
 
 @helper
 def append(table: Table, s: Spheres, i: int, j: int) -> None:
-    pair = table.count[0]
-    table.count[0] = pair + 1
+    pair = table.length[0]
+    table.length[0] = pair + 1
     table.first[pair], table.second[pair] = i, j
     table.before[pair], table.head[i] = table.head[i], pair
     at, lane = pair // PAIR_LANES * _BLOCK_ROWS, pair % PAIR_LANES
@@ -109,7 +110,7 @@ def append(table: Table, s: Spheres, i: int, j: int) -> None:
 @helper
 def _recall(table: Table, s: Spheres, partners: Array, springs: Array, depth: float) -> None:
     """Gives the last pair its memory. One that overlaps without any came so, and is forgiven."""
-    pair = table.count[0] - 1
+    pair = table.length[0] - 1
     at, lane = pair // PAIR_LANES * _BLOCK_ROWS, pair % PAIR_LANES
     table.blocks[at + FORGIVEN, lane] = max(depth, 0.0)
     for slot in range(len(partners)):
@@ -123,9 +124,8 @@ def fill(
     table: Table,
     s: Spheres,
     pairs: Array,
-    margin: float,
-    memory: tuple[Array, Array],
-    ghosts_memory: tuple[Array, Array],
+    memory: tuple[Array, ...],
+    ghosts_memory: tuple[Array, ...],
 ) -> None:
     """Pairs that touch come first, so that a block works in all its lanes or in none."""
     for wants_near in (True, False):
@@ -136,7 +136,7 @@ def fill(
                     continue
                 i, j = j, i
             depth = depth_of(s, i, j)
-            if wants_near != (depth > -margin * (s.rows[i, RADIUS] + s.rows[j, RADIUS])):
+            if wants_near != (depth > -s.margin * (s.rows[i, RADIUS] + s.rows[j, RADIUS])):
                 continue
             append(table, s, i, j)
             if wants_near:
@@ -149,18 +149,21 @@ def fill(
 @kernel
 def remember(table: Table, s: Spheres, partners: Array, springs: Array, used: Array) -> None:
     """Writes the memory of the pairs that touch to the `used` slots of the spheres that hold it."""
-    for pair in range(table.count[0]):
+    for pair in range(table.length[0]):
         i, j = table.first[pair], table.second[pair]
-        if i >= s.owned or used[i] == partners.shape[1] or depth_of(s, i, j) <= 0.0:
-            continue
         at, lane = pair // PAIR_LANES * _BLOCK_ROWS, pair % PAIR_LANES
+        if i >= s.owned or used[i] == partners.shape[1]:
+            continue
+        # Friction begins with the dashpot, up to half a step before the spheres touch.
+        if depth_of(s, i, j) <= 0.0 and table.blocks[at + SLIDING, lane] == 0.0:
+            continue
         partners[i, used[i]] = s.ids[j]
         for column in range(CONTACT_COLUMNS):
             springs[i, used[i], column] = table.blocks[at + column, lane]
         used[i] += 1
 
 
-def save(tables: list[Table], s: Spheres, partners: Array, springs: Array) -> None:
+def save(tables: tuple[Table, ...], s: Spheres, partners: Array, springs: Array) -> None:
     partners[...], used = NO_PARTNER, np.zeros(s.owned, np.int64)
     for table in tables:
         remember(table, s, partners, springs, used)
@@ -176,10 +179,10 @@ class ContactSums:
         self._tallies = aligned_zeros((2 * _TALLY_ROWS, PAIR_LANES)).reshape(2, _TALLY_ROWS, -1)
 
     def add_loads(
-        self, tables: list[Table], rows: Array, loads: Array, dt: float, with_tally: bool
+        self, tables: tuple[Table, ...], rows: Array, loads: Array, dt: float, with_tally: bool
     ) -> None:
         for table, tallies in zip(tables, self._tallies, strict=True):
-            span = np.array([0, -(table.count[0] // -PAIR_LANES)])
+            span = np.array([0, -(table.length[0] // -PAIR_LANES)])
             pairs = table.first, table.second, table.blocks, table.was_near
             _sum_contacts(
                 0, 1, span, *pairs, rows, loads, tallies, self._constants, dt, dt, with_tally

@@ -121,7 +121,7 @@ class RubbleSolver(StrideSolver):
         near = self._make_list(Boulders(self.comm, self.particles, 0.0), 0.0, 0.0)
         sums = ContactSums(self.law)
         sums.add_loads(near.tables, near.rows, near.loads, 0.0, True)
-        near.close(0.0)
+        near.close(0.0, 0.0)
         self._update_budget(sums)
 
     def _follow_list(self, boulders: Boulders, most: int, dt: float, begun: float) -> int:
@@ -145,7 +145,7 @@ class RubbleSolver(StrideSolver):
                 sums.add_loads(near.tables, near.rows, near.loads, dt, not goes_on)
         kick_and_drift(step, 0.0)
         with self.stopwatch("neighbor lists"):
-            near.close(step * dt)
+            near.close(step * dt, dt)
         self._update_budget(sums)
         return step
 

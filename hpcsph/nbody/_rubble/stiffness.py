@@ -49,7 +49,8 @@ def rubble_law(grains: Grains, settings: SoftSphereSettings) -> ContactLaw:
     """Its stiffness is that of two typical spheres. Each pair has its own."""
     stress = FORCE_PER_PRESSURE * grains.central_pressure
     stress += settings.shape_parameter**2 * settings.contact_cohesion
-    return _with_stiffness(settings, stress * grains.radius / settings.max_overlap)
+    law = _with_stiffness(settings, stress * grains.radius / settings.max_overlap)
+    return law._replace(margin=settings.max_overlap)  # Its steps are longer than soft spheres'.
 
 
 def contact_frequency(grains: Grains, settings: SoftSphereSettings) -> float:

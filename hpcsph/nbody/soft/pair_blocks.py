@@ -97,6 +97,8 @@ def _sum_contacts(
             store_register(blocks, at + FORGIVEN, forgiven)
             overlap = depth - forgiven
             part = where(forgiven < allowed, 0.0, c.part_in_contact(overlap, parting, dt))
+            # A fast pair beyond the margin must not depend on whether its block is skipped.
+            part = where(squared < within * within, part, 0.0)
             overlap, damping = maximum(overlap, 0.0), load_register(blocks, at + _DAMPING)
             dashpot = part * damping * parting
             push = law.stiffness * overlap - dashpot
