@@ -88,7 +88,7 @@ def _portrait(axes: Any, subject: Subject, fragment: Array) -> None:
     colors = to_rgba_array([ROCK, COLORS[5]])[(s["aggregate"][rows] >= 0).astype(int)]
     axes.imshow(shade(canvas, colors), origin="lower")
     (a, b, c), rate = fragment["axes"], math.hypot(*fragment["spin"])
-    period = f", {format_time(float(f'{2 * math.pi / rate:.2g}'))}" if rate > 1e-15 else ""
+    period = f", {format_time(2 * math.pi / rate)}" if rate > 1e-15 else ""
     shape = f"b/a {b / a:.2f}, c/a {c / a:.2f}" + ", two lobes" * bool(fragment["neck"] > 0)
     if fragment["count"] < SHAPE_PARTICLES:
         shape = f"unresolved: {fragment['count']} particles"

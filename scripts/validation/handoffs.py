@@ -6,8 +6,12 @@ from typing import Any
 from validation.bench import Bench, Run
 
 _IMPACTS: dict[str, dict[str, Any]] = {
-    "friction": {},
-    "fluid": {"material.basalt.strength": "von-mises", "impact.angle": 45},
+    "friction": {"body.impactor.diameter": 25e3},
+    "fluid": {
+        "body.impactor.diameter": 25e3,
+        "material.basalt.strength": "von-mises",
+        "impact.angle": 45,
+    },
     "small": {
         "body.target.diameter": 10e3,
         "body.target.spin_period": 6 * 3600,
@@ -83,4 +87,5 @@ def auto_handoff_merging(bench: Bench) -> None:
 
 def fine_handoff(bench: Bench) -> None:
     """With 1e6 particles, too, the remnant does not depend on the hand-off."""
-    _later_handoffs(bench, "friction", {"body.target.particles": 1e6}, (3,), 1800, 0.02)
+    changes = _IMPACTS["friction"] | {"body.target.particles": 1e6}
+    _later_handoffs(bench, "friction", changes, (3,), 1800, 0.02)

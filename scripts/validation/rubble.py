@@ -174,10 +174,10 @@ def family_shapes(bench: Bench) -> None:
     for key, value in figures.items():
         bench.show(key, value, key=key)
     bench.expect(
-        f"flat members, with c/a below {FLAT} and b/a above 0.7",
-        np.sum((shaped["c"] < FLAT * shaped["a"]) & (shaped["b"] > 0.7 * shaped["a"])),
+        f"members with c/a below {FLAT}",
+        analysis["shapes"]["flat"],
         high=0,
-        basis="Sugiura et al. 2020 find no flat remnant of a catastrophic impact.",
+        basis="Sugiura et al. 2020 find no such remnant of a catastrophic impact.",
         key="flat",
     )
     _no_spin_beyond_the_limit(bench, run, "family")
