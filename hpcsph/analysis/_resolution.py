@@ -17,6 +17,9 @@ _LARGEST_IMPACTOR = 0.24  # That of the series, in radii of the target.
 # Beyond these, an impact is of another kind than those of the series.
 _SLOWEST, _SMALLEST_RADIUS, _FRACTIONS = 1e3, 500.0, (0.1, 0.9)
 _ADVICE = "Measure it with `hpcsph converge`"
+# The sizes are to be good to 10%, which is 30% in mass. The 30 largest fragments after the remnant
+# hold 1% of the debris or more.
+WELD_TOLERANCE = 0.003
 
 
 def _bound_mass_error(
@@ -50,6 +53,12 @@ def resolution_error(
 
 
 def resolution_facts(summary: Mapping[str, Any]) -> Facts:
+    if (welded := summary.get("handoff_welded_fraction", 0.0)) > WELD_TOLERANCE:
+        yield (
+            "Error from the hand-off",
+            f"merging has welded {welded:.1%} of the debris against its flow, so the lesser "
+            "fragments are too large. Avoid it with duration = auto or collisions = rubble",
+        )
     if not (found := summary.get("resolution_error")):  # Older summaries lack it.
         return
     text = f"unknown, since there are {found['basis']}"

@@ -6,9 +6,12 @@ import numpy as np
 
 from hpcsph.analysis._inflow import mass_at_risk
 from hpcsph.analysis._remnant import find_parts
+from hpcsph.analysis._resolution import WELD_TOLERANCE
 from hpcsph.analysis.linking import LINKING_LENGTH
 from hpcsph.analysis.matter import Matter
 from hpcsph.analysis.outcome import link
+from hpcsph.compiled.algebra import dot, subtract, vector_at
+from hpcsph.compiled.jit import kernel
 from hpcsph.compiled.threads import Threads
 from hpcsph.constants import G
 from hpcsph.contacts.search import Contacts
@@ -20,9 +23,8 @@ from hpcsph.tree.kdtree import make_points
 # The remnant is to be good to 0.01 of the first body. A change that fades as 1/t has as much to
 # come as it has made since half the time, and half of that 0.01 is allowed for it.
 MASS_TOLERANCE = 0.005
-# The sizes are to be good to 10%, which is 30% in mass. The 30 largest fragments after the remnant
-# hold 1% of the debris or more.
-WELD_TOLERANCE = 0.003
+# After so many, only slow collisions and gravity change the remnant. Soft contacts follow those.
+_CROSSINGS_OF_PRESSURE = 8.0
 
 
 class State(NamedTuple):
@@ -34,6 +36,25 @@ class State(NamedTuple):
     welded: float  # This is a part of the debris.
 
 
+@kernel
+def _mark_welded(
+    pairs: Array,
+    position: Array,
+    velocity: Array,
+    mass: Array,
+    radius: Array,
+    damage: Array,
+    is_welded: Array,
+) -> None:
+    for k in range(len(pairs)):
+        i, j = pairs[k, 0], pairs[k, 1]
+        offset = subtract(vector_at(position, i, 0), vector_at(position, j, 0))
+        motion = subtract(vector_at(velocity, i, 0), vector_at(velocity, j, 0))
+        escapes = dot(motion, motion) * (radius[i] + radius[j]) > 2.0 * G * (mass[i] + mass[j])
+        is_loose = max(damage[i], damage[j]) >= INTACT_DAMAGE  # Intact rock does have strength.
+        is_welded[i] |= escapes and is_loose and dot(offset, motion) < 0.0
+
+
 def welded_part(comm: Communicator, threads: Threads, matter: Matter, is_debris: Array) -> float:
     """Of the debris, what would merge at once with a neighbor that its gravity cannot hold.
 
@@ -43,17 +64,10 @@ def welded_part(comm: Communicator, threads: Threads, matter: Matter, is_debris:
     s = matter.spheres
     points = make_points(s["position"], s["radius"])
     contacts = Contacts(comm, threads, points, s["id"], among=is_debris, row_type=np.int32)
-    i, j = contacts.pairs[is_debris[contacts.pairs[:, 0]]].T
-    position, velocity, mass, radius, damage = map(
-        contacts.ghosts.extend,
-        (s["position"], s["velocity"], s["mass"], s["radius"], matter.damage),
-    )
-    offset, motion = position[i] - position[j], velocity[i] - velocity[j]
-    escape_squared = 2 * G * (mass[i] + mass[j]) / (radius[i] + radius[j])
-    welds = np.einsum("ij,ij->i", offset, motion) < 0
-    welds &= np.einsum("ij,ij->i", motion, motion) > escape_squared
-    welds &= np.maximum(damage[i], damage[j]) >= INTACT_DAMAGE  # Intact rock does have strength.
-    welded, debris = comm.sum([mass[np.unique(i[welds])].sum(), s["mass"][is_debris].sum()])
+    fields = s["position"], s["velocity"], s["mass"], s["radius"], matter.damage
+    is_welded = np.zeros(len(s), np.bool_)
+    _mark_welded(contacts.pairs, *map(contacts.ghosts.extend, fields), is_welded)
+    welded, debris = comm.sum([s["mass"] @ (is_welded & is_debris), s["mass"] @ is_debris])
     return float(welded / debris) if debris else 0.0
 
 
@@ -66,11 +80,12 @@ def state_of(comm: Communicator, threads: Threads, matter: Matter) -> State:
     return State._make([*np.divide(masses, matter.target_mass).tolist(), welded])
 
 
-def obstacle(now: State, at_half_time: State | None, merges: bool) -> str | None:
-    """What speaks against a hand-off now, if anything does."""
+def obstacle(now: State, at_half_time: State | None, merges: bool, crossings: float) -> str | None:
+    """What speaks against a hand-off after so many crossing times of the shock, if anything."""
     if at_half_time is None:
         return "the shock has only just passed"
-    if abs(change := now.held - at_half_time.held) > MASS_TOLERANCE:
+    change = now.held - at_half_time.held
+    if abs(change) > MASS_TOLERANCE and (merges or crossings < _CROSSINGS_OF_PRESSURE):
         return f"the remnant has changed by {change:+.3f} of the first body since half this time"
     if now.at_risk > MASS_TOLERANCE:
         return f"unbound matter could still carry off {now.at_risk:.3f} of the first body"

@@ -24,7 +24,7 @@ class AutoDuration:
         self._progress, self._later = progress, parameters.phases[progress.phase + 1 :]
         crossing, radius = progress.impact["crossing_time"], progress.impact["target_radius"]
         density = progress.target_mass / (4 / 3 * math.pi * radius**3)
-        self._merges = merges_next(self._later)
+        self._merges, self._crossing = merges_next(self._later), crossing
         self._expected = expected_end(crossing, density, self._merges)
         self._latest = latest_end(crossing, density)
         first = {"next": max(crossing, progress.time), "states": [], "is_over": False}
@@ -50,7 +50,8 @@ class AutoDuration:
             pulls = any(phase.physics.gravity.method != "none" for phase in self._later)
             matter = dataclasses.replace(matter, has_gravity=matter.has_gravity or pulls)
             state, earlier = state_of(comm, threads, matter), kept["states"]
-            cause = obstacle(state, State(*earlier[-2]) if len(earlier) > 1 else None, self._merges)
+            before = State(*earlier[-2]) if len(earlier) > 1 else None
+            cause = obstacle(state, before, self._merges, time / self._crossing)
             kept["states"] = [*earlier[-1:], list(state)]
         kept["next"] *= _GROWTH
         kept["is_over"] = cause is None or time >= self._latest

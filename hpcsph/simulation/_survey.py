@@ -11,6 +11,7 @@ from hpcsph.analysis.outcome import link
 from hpcsph.analysis.sources import matter_of
 from hpcsph.compiled.threads import Threads
 from hpcsph.config.parameters import Parameters, Phase
+from hpcsph.handoff._readiness import welded_part
 from hpcsph.mechanics._point_masses import with_names
 from hpcsph.output.progress import Progress
 from hpcsph.output.recorder import snapshot_header
@@ -61,6 +62,9 @@ def survey(
     parts = find_parts(comm, threads, matter, *link(comm, threads, matter), LINKING_LENGTH)
     if keeps:
         progress.kept = kept_figures(comm, matter, parts)
+    if keeps and progress.impact and later[0].settings.collisions == "merge":
+        is_debris = parts.is_own & ~parts.stays
+        progress.carried["welded_fraction"] = welded_part(comm, threads, matter, is_debris)
     if not is_crowded or parts.bound is None:
         return {}
     mass = float(heaviest(comm, parts.bound)[0]["mass"])

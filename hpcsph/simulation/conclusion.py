@@ -55,6 +55,8 @@ def conclude(
         headline["pile"] = pile
     if (bound := runner.progress.handoff_bound_mass) is not None:
         headline["handoff_bound_fraction"] = bound / runner.progress.target_mass
+    if (welded := runner.progress.carried.get("welded_fraction")) is not None:
+        headline["handoff_welded_fraction"] = welded
     return headline | {"warnings": figures["notes"], "analysis": figures}
 
 

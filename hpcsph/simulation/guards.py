@@ -12,7 +12,7 @@ from hpcsph.parallel.communicator import Communicator
 from hpcsph.particles import Particles
 
 _TOO_DEEP = 10  # Times the overlap that is set. The most loaded contact of a pile has about 5.
-_TOO_DEEP_RMS = 3  # The same, for the rms over all spheres of rubble. A pile at rest has about 1.
+_TOO_DEEP_RMS = 0.03  # Of a radius, over all spheres of rubble. No pile at rest comes near it.
 _QUIET = 1e-4  # Of c². A cold body at rest has no energy to compare with, so it gets this much.
 
 
@@ -44,9 +44,7 @@ def runaway(
 
 def deep_overlap(phase: Phase, figures: Mapping[str, Any]) -> str | None:
     """A warning, if soft spheres were too soft for what they met."""
-    if (
-        rms := figures.get("highest_rms_overlap", 0.0)
-    ) > _TOO_DEEP_RMS * phase.settings.max_overlap:
+    if (rms := figures.get("highest_rms_overlap", 0.0)) > _TOO_DEEP_RMS:
         return (
             f"In phase {phase.name}, the rubble was squeezed by {rms:.0%} of a radius on average, "
             "so it was too soft for its collisions. Hand off later, or lower max_overlap."

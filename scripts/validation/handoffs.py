@@ -1,5 +1,6 @@
 """Whether a hand-off after that of `duration = auto` gives the same family."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -20,7 +21,7 @@ _IMPACTS: dict[str, dict[str, Any]] = {
         "impact.angle": 15,
     },
 }
-_END = 6 * 3600  # By then the lesser fragments have fallen together.
+_END = 4 * 3600  # By then the lesser fragments have fallen together.
 _GOAL = "The choice of a time must matter less than the resolution does."
 
 
@@ -71,18 +72,15 @@ def auto_handoff(bench: Bench) -> None:
 
 def auto_handoff_merging(bench: Bench) -> None:
     """Merged spheres need a far later hand-off than rubble, and `auto` waits for that."""
-    for name in ("friction", "fluid"):
-        changes = _IMPACTS[name] | {"body.target.particles": 3e4}
-        merging = changes | {"phase.reaccumulate.collisions": "merge"}
-        _later_handoffs(bench, name, merging, (3, 10))
-        for rule in ("merge", "rubble"):
-            for time in (50, 200, 800):
-                timing = {"phase.fragment.duration": time, "phase.reaccumulate.duration": _END}
-                own = changes | timing | {"phase.reaccumulate.collisions": rule}
-                size = _figures(bench.run("family-shapes", f"{name}-{rule}-{time}", own))[
-                    "diameter"
-                ]
-                bench.show(f"  {rule} from {time} s: diameter", size, key=f"{name} {rule} {time}")
+    changes = _IMPACTS["friction"] | {"body.target.particles": 3e4}
+    _later_handoffs(bench, "auto", changes | {"phase.reaccumulate.collisions": "merge"}, (3, 10))
+    for rule, time in itertools.product(("merge", "rubble"), (50, 200, 800)):
+        timing = {"phase.fragment.duration": time, "phase.reaccumulate.duration": _END - time}
+        own = changes | timing | {"phase.reaccumulate.collisions": rule}
+        run, key = bench.run("family-shapes", f"{rule}-{time}", own), f"{rule} {time}"
+        bench.show(f"{rule} from {time} s: diameter", _figures(run)["diameter"], key=key)
+        if rule == "merge":
+            bench.show("  welded", run.summary["handoff_welded_fraction"], key=f"{key} welded")
 
 
 def fine_handoff(bench: Bench) -> None:

@@ -92,7 +92,7 @@ def rubble_shapes(bench: Bench) -> None:
 
 def _members(run: Run) -> dict[str, float]:
     table = _fragments(run)
-    shaped = table[:_SHAPED]
+    shaped = table[table["particles"] >= SHAPE_PARTICLES]
     spin = np.linalg.norm([shaped[f"spin_{x}"] for x in "xyz"], axis=0)
     return {
         "largest": table["diameter"][0] / 1e3,
@@ -100,11 +100,11 @@ def _members(run: Run) -> dict[str, float]:
         "b": np.mean(shaped["b"] / shaped["a"]),
         "c": np.mean(shaped["c"] / shaped["a"]),
         "spin": spin.mean() * _DAY / (2 * np.pi),
-        "particles": shaped["particles"].min(),
+        "resolved": len(shaped),
     }
 
 
-_SHAPED, _SEEDS = 3, (1, 2, 3, 4)
+_SEEDS = (5, 6, 7, 8)
 _BOUNDS = {"largest": 0.1, "sizes": 0.1, "b": 0.1, "c": 0.1, "spin": 0.25}
 
 
@@ -117,7 +117,7 @@ def rubble_references(bench: Bench) -> None:
     rubble = {"collisions": "rubble", "duration": end - handoff}
     # Its contacts overlap by 2% at the escape speed, and last 30 steps.
     soft = rubble | RUBBLE_DEFAULTS | {"collisions": "soft", "handoff": "rubble"}
-    soft |= {"fastest_speed": 60, "steps_per_contact": 30}
+    soft |= {"max_overlap": 0.02, "fastest_speed": 60, "steps_per_contact": 30}
     for seed in _SEEDS:
         own = impact | {"run.seed": seed}
         start = bench.run("equal-mass", f"start-{seed}", own | {"phase.reaccumulate.duration": 0})

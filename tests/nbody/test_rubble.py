@@ -63,7 +63,7 @@ def test_equal_spheres_move_as_plain_soft_spheres_of_that_stiffness_do(comm, fol
     figures = run(falling(file, 200, **steps), folder / "rubble").summary["phases"][0]["rubble"]
     stiffness = MASS / 2 * (math.pi / figures["contact_duration"]) ** 2
     soft = RUBBLE_DEFAULTS | steps | {"collisions": "soft", "stiffness": stiffness}
-    soft["max_overlap"] *= 4  # It then only gives the same margin for a contact.
+    soft["max_overlap"] = 0.005  # It then only gives the same margin for a contact.
     run(falling(file, 200, **soft), folder / "soft")
     ours, theirs = by_id(folder / "rubble"), by_id(folder / "soft")
     assert (np.linalg.norm(ours["spin"], axis=1) > 0).sum() > 100
@@ -183,7 +183,7 @@ def test_rubble_orbits_a_point_mass_and_lands_on_it(comm, folder):
 def test_rubble_that_is_too_soft_for_its_collisions_says_so(comm, tmp_path):
     pile = {"diameter": 1e3, "particles": 200, "packing": "random"}
     crash = {"body.a": pile, "body.b": pile, "phase.p": RUBBLE | {"duration": 1500}}
-    for speed, is_too_soft in (0.3, False), (4, True):
+    for speed, is_too_soft in (0.3, False), (6, True):
         summary = run(crash | {"impact": {"speed": speed}}, tmp_path / str(speed)).summary
         assert any("too soft" in text for text in summary["warnings"]) == is_too_soft
 

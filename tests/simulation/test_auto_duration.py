@@ -65,8 +65,13 @@ def test_the_welded_part_is_that_of_a_search_of_all_pairs(comm, threads):
 )
 def test_each_sign_of_an_unfinished_impact_delays_the_hand_off(change, merges, words):
     before = State(held=0.5, at_risk=0, intact=0.2, welded=0)
-    found = obstacle(before._replace(**change), before, merges)
+    found = obstacle(before._replace(**change), before, merges, 4)
     assert words in found if words else found is None
+
+
+def test_only_merging_waits_for_a_remnant_that_still_changes_long_after_the_shock():
+    before, now = State(0.5, 0, 0, 0), State(0.52, 0, 0, 0)
+    assert [bool(obstacle(now, before, merges, 10)) for merges in (True, False)] == [True, False]
 
 
 @pytest.mark.mpi
@@ -79,6 +84,15 @@ def test_it_ends_alike_on_any_ranks_and_after_a_resume_and_later_for_merging(com
     run(AUTO, folder / "broken", resume=True)
     assert_same_particles(by_id(folder / "whole"), by_id(folder / "broken"), 0)
     assert end_of_sph(run(MERGING, folder / "merging")) > 1.4 * end
+
+
+def test_a_run_that_merges_too_early_says_that_its_sizes_are_too_large(tmp_path):
+    for duration, says_so in (50, True), ("auto", False):
+        timed = changed(MERGING, {"phase.impact": {"duration": duration}})
+        run(timed, tmp_path / str(duration))
+        assert (
+            "Error from the hand-off" in (tmp_path / f"{duration}/log.txt").read_text()
+        ) == says_so
 
 
 def test_it_warns_if_it_has_to_end_at_its_limit(tmp_path, monkeypatch):

@@ -50,7 +50,8 @@ def rubble_law(grains: Grains, settings: SoftSphereSettings) -> ContactLaw:
     stress = FORCE_PER_PRESSURE * grains.central_pressure
     stress += settings.shape_parameter**2 * settings.contact_cohesion
     law = _with_stiffness(settings, stress * grains.radius / settings.max_overlap)
-    return law._replace(margin=settings.max_overlap)  # Its steps are longer than soft spheres'.
+    # A sphere at the escape speed crosses this gap in half a step.
+    return law._replace(margin=math.sqrt(settings.max_overlap) / 8)
 
 
 def contact_frequency(grains: Grains, settings: SoftSphereSettings) -> float:

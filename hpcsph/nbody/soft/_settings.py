@@ -14,7 +14,7 @@ _CONTACTS: Condition = NBODY | {"collisions": ("soft", "rubble")}
 # With collisions = rubble, these take the place of the defaults below.
 RUBBLE_DEFAULTS = {
     "static_friction": 1.0, "rolling_friction": 1.05, "twisting_friction": 1.3,
-    "shape_parameter": 0.5, "max_overlap": 0.02, "steps_per_contact": 15,
+    "shape_parameter": 0.5, "max_overlap": 0.005, "steps_per_contact": 15,
 }  # fmt: skip
 # A soft phase takes those that it does not give from the soft phase before it.
 CONTACT_KEYS = (
