@@ -14,6 +14,8 @@ _SLICES, _REACH = 48, 2.6  # In standard deviations along the axis. An ellipsoid
 _NECK = 0.75  # Its cross-section over the smaller lobe's. Equal spheres 1 radius apart have that.
 _LEAST_LOBE = 0.2  # Its cross-section over the larger lobe's.
 ROUNDEST = 0.85  # Two spheres with such lobes and such a neck have a lower b/a than this.
+# Two balls that touch have b/a = 1/√6, and a lobe counts as round down to b/a = 0.7.
+LONGEST_OF_ROUND_LOBES = 0.7 / 6**0.5
 _SMOOTHING = 0.6  # In spacings. A Gaussian so wide damps a lattice's layers a thousandfold.
 
 

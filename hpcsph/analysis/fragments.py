@@ -101,6 +101,7 @@ def _add_lobes(
     places = np.searchsorted(table["label"], lobes.labels)
     table["lobe_ratio"][places], table["neck"][places] = lobes.mass_ratio, lobes.neck_ratio
     is_bilobed = (table["neck"] > 0) & (table["shape"] == CLASSES.index("elongated"))
+    is_bilobed &= table["axes"][:, 1] > _lobes.LONGEST_OF_ROUND_LOBES * table["axes"][:, 0]
     table["shape"][is_bilobed] = CLASSES.index("bilobed")
 
 

@@ -82,6 +82,14 @@ def test_lobes_have_the_masses_and_the_necks_of_the_balls_that_make_them(comm, t
 
 
 @pytest.mark.slow
+def test_a_dumbbell_is_elongated_although_it_has_a_neck(comm, threads):
+    ends, bar = two_balls(4, 4, 18), ellipsoid(10, 2.5, 2.5)
+    _, columns = analyzed(comm, threads, [(lambda x: ends(x) | bar(x), 0), (two_balls(4, 4, 7), 0)])
+    assert (columns["neck_ratio"] > 0).all()
+    assert columns["shape_class"].tolist() == ["elongated", "bilobed"]
+
+
+@pytest.mark.slow
 def test_a_shape_that_counts_as_resolved_has_its_ratios_within_a_tenth_and_no_false_neck(
     comm, threads
 ):
