@@ -42,6 +42,7 @@ nav:
   - Overview: README.md
   - Guides:
       - An asteroid family: docs/guide-family.md
+      - Shapes and spins: docs/guide-shapes.md
       - A crater: docs/guide-crater.md
       - A spinning rubble pile: docs/guide-pile.md
       - A grid on a cluster: docs/guide-cluster.md
@@ -68,6 +69,7 @@ nav:
       - docs/spheres.md
       - docs/aggregates.md
       - docs/piles.md
+      - docs/rubble.md
       - docs/craters.md
       - docs/references.md
   - Results:

@@ -25,6 +25,14 @@ BRIEF = ["body.impactor.particles=10", "phase.settle.max_steps=1", "phase.impact
 # The overrides that make each guide small, and how many runs it makes.
 SMALL_GUIDES = {
     "guide-family": ([*BRIEF, "body.target.particles=200", "phase.reaccumulate.max_steps=2"], 15),
+    "guide-shapes": (
+        [
+            *("body.target.particles=400", "body.impactor.diameter=15km"),
+            *("body.impactor.particles=10", "phase.fragment.max_steps=30"),
+            "phase.reaccumulate.max_steps=2",
+        ],
+        2,
+    ),
     "guide-crater": (["body.target.particles=600", "phase.crater.max_steps=20"], 9),
     "guide-pile": (
         [
