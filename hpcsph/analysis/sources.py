@@ -12,11 +12,14 @@ from hpcsph.analysis._strength import add_strength
 from hpcsph.analysis.crater import crater_figures
 from hpcsph.analysis.matter import Matter
 from hpcsph.analysis.provenance import Ingredients
+from hpcsph.config._snapshot_fields import FOR_PROVENANCE
 from hpcsph.config.parameters import Phase
 from hpcsph.config.resolve import resolve_stored
 from hpcsph.config.settings import DEFAULT_MATERIAL
+from hpcsph.constants import G
 from hpcsph.errors import InputError
 from hpcsph.io import lineage_file
+from hpcsph.io._reduced import describe_lack, lacking, lacking_for_analysis, refuse_lack
 from hpcsph.io.particle_files import ParticleFile
 from hpcsph.io.snapshot import SnapshotHeader
 from hpcsph.materials.catalog import CATALOG
@@ -32,6 +35,7 @@ from hpcsph.particles import Particles
 _SHARED = ("position", "velocity", "mass", "id", "body")
 _OF_SPHERES = ("radius", "spin", "aggregate", "members", "filling")
 _NO_DAMAGE = "The file has no damage, so all of its matter is taken as intact."
+_COARSE = 0.01  # Rounding by this part of a size or a speed matters, in this part of the mass.
 
 
 def _rest_density(
@@ -42,7 +46,7 @@ def _rest_density(
         return fields.get("density", np.array(CATALOG[DEFAULT_MATERIAL].density))
     density = np.array(solid or [m.density for m in materials])[fields["material"]]
     is_gas = np.array([m.is_gas for m in materials])[fields["material"]]
-    return np.where(is_gas, fields["density"], density / fields.get("distension", 1.0))
+    return np.where(is_gas, fields.get("density", density), density / fields.get("distension", 1.0))
 
 
 def _crater(
@@ -61,6 +65,14 @@ def _crater(
     p = {**fields, "initial_density": bulk[fields["material"]]}
     p |= {"cohesion": spheres["cohesion"]} if spheres.has("cohesion") else {}
     return crater_figures(comm, site, p, header.time, outside)
+
+
+def _forgive_rounding(comm: Communicator, matter: Matter) -> None:
+    """Masses in single precision add up to the initial mass only within their rounding."""
+    gone = sum(matter.scene.point_masses.get("accreted_mass", ()), matter.scene.vaporized_mass or 0)
+    total = comm.sum(matter.spheres["mass"].sum()) + gone
+    if abs(total / matter.initial_mass - 1) <= np.finfo(np.float32).eps:
+        matter.initial_mass = total
 
 
 def matter_of(
@@ -110,6 +122,10 @@ def matter_of(
         ),
         scene=scene,
     )
+    if "mass" in header.single:
+        _forgive_rounding(comm, matter)
+    if lacking_for_analysis(header):  # It serves only to find and to draw the fragments.
+        return matter
     if matter.is_sph and "material" in fields:
         add_strength(matter, fields, materials)
     if not point_masses or comm.any(count > 0):
@@ -130,7 +146,7 @@ def origins_of(
     comm: Communicator, path: Path, fields: Mapping[str, Array], notes: list[str] | None = None
 ) -> Lineage | None:
     """The provenance in a snapshot of SPH, or in the folder of a finished run."""
-    if "initial_depth" in fields:
+    if all(name in fields for name in FOR_PROVENANCE):
         return Lineage(comm, lineage_table(fields))
     file = path / lineage_file.FILE_NAME
     if not comm.on_root(lambda: is_present(file)):
@@ -142,6 +158,39 @@ def origins_of(
     return Lineage(comm, table)
 
 
+def _notes_on_rounding(comm: Communicator, file: ParticleFile, matter: Matter) -> list[str]:
+    """Single precision fails for small particles that are far from the origin, or fast."""
+    if not (file.header and file.header.single and file.count):
+        return []
+    s, notes = matter.spheres, []
+    mass, volume = comm.sum([s["mass"].sum(), matter.volume.sum()])
+    scales: dict[str, tuple[Any, str]] = {"position": (s["radius"], "their radius")}
+    if matter.has_gravity:
+        escape = np.sqrt(2 * G * mass / np.cbrt(0.75 / np.pi * volume))
+        scales["velocity"] = escape, "the escape speed"
+    for name, (scale, text) in scales.items():
+        error = np.finfo(np.float32).eps / 2 * np.abs(s[name]).max(axis=1)
+        if (part := comm.sum(s["mass"] @ (error > _COARSE * scale)) / mass) > _COARSE:
+            notes.append(
+                f"{file.path}: single precision has rounded the {name} of {part:.0%} of the "
+                f"particles' mass by more than {_COARSE:.0%} of {text}. Use the run's own "
+                "analysis in summary.json, or snapshot_precision = double."
+            )
+    return notes
+
+
+def _note_reduction(
+    comm: Communicator, file: ParticleFile, matter: Matter, origins: Lineage | None
+) -> None:
+    matter.notes += _notes_on_rounding(comm, file, matter)
+    if not origins and (names := lacking(file.header, FOR_PROVENANCE)):
+        matter.notes.append(describe_lack(file.path, names, "the provenance"))
+
+
+def _check_analyzable(file: ParticleFile) -> None:
+    refuse_lack(file.path, lacking_for_analysis(file.header), "the analysis")
+
+
 def read_matter(comm: Communicator, path: Path) -> Matter:
     return read_with_origins(comm, path)[0]
 
@@ -149,10 +198,13 @@ def read_matter(comm: Communicator, path: Path) -> Matter:
 def read_with_origins(comm: Communicator, path: Path) -> tuple[Matter, Lineage | None]:
     """Each rank reads its share."""
     file = ParticleFile(path, comm)
+    _check_analyzable(file)
     fields = file.read_share()
     for name in ("position", "velocity", "mass"):
         if comm.any(not np.isfinite(fields[name]).all()):
             raise InputError(f"{file.path}: a {name} is not finite. Use an earlier snapshot.")
     matter = matter_of(comm, fields, file.header, file.time, file.point_masses)
     matter.notes += file.notes
-    return matter, origins_of(comm, path, fields, matter.notes)
+    origins = origins_of(comm, path, fields, matter.notes)
+    _note_reduction(comm, file, matter, origins)
+    return matter, origins

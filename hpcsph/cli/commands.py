@@ -57,18 +57,21 @@ def run(arguments: Namespace) -> int:
 
 def check(arguments: Namespace) -> int:
     from hpcsph.parallel.communicator import Communicator
-    from hpcsph.setup.estimates import derived_values
+    from hpcsph.setup.estimates import _derived_figures, derived_values
     from hpcsph.setup.inputs import document_of, prepare, read_parameters
 
-    alone, overrides, lines = Communicator(), overrides_of(arguments), []
+    alone, overrides, lines, of_sweep = Communicator(), overrides_of(arguments), [], {}
     document = document_of(arguments.parameters, overrides)
     if "sweep" in document.sections:
         from hpcsph.sweep.grid import Sweep
 
         cases = Sweep(arguments.parameters, overrides).cases()
-        document = cases[0].document
+        document, of_sweep = cases[0].document, {"cases": len(cases)}
         lines = [f"This is the first of {len(cases)} cases; see `sweep list`."]
     setup = prepare(alone, *read_parameters(alone, document, {}), preview=True)
+    if arguments.json:
+        print(json.dumps(_derived_figures(setup) | of_sweep, indent=2))
+        return 0
     print(setup.parameters.as_text())
     for line in lines + derived_values(setup) + [f"Warning: {note}" for note in setup.warnings]:
         print(f"# {line}")

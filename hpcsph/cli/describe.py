@@ -37,6 +37,8 @@ def describe_file(path: Path) -> list[str]:
         lines.append(f"time       {file.time:.9g} s{phase}")
     if file.header:
         lines.append(f"bodies     {', '.join(file.header.bodies)}")
+        lines += ["precision  single"] * bool(file.header.single)
+        lines += [f"left out   {', '.join(file.header.omitted)}"] * bool(file.header.omitted)
     if file.left_out:
         lines.append(f"not read   {file.left_out}")
     lines += [f"Warning    {note}" for note in (*file._assumed, file.damage_note) if note]

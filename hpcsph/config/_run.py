@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from hpcsph.config._snapshot_fields import ALL, FieldList
 from hpcsph.declarations import (
     RATIO_LIMIT,
     TIME,
@@ -17,7 +18,7 @@ from hpcsph.parsing.values import (
 # These do not shape the results, so a resumed run may change them.
 FREE_IN_RUN = (
     "output", "threads", "history_interval", "checkpoint_interval", "wall_time", "energy_limit",
-    "settled",
+    "settled", "snapshot_precision", "snapshot_fields", "check_disk",
 )  # fmt: skip
 
 
@@ -58,6 +59,23 @@ class RunSettings:
         False,
         "Whether to keep each particle's origin, temperature and peak pressure. The analysis then "
         "gives each fragment's melt, shock, composition and depth of origin.",
+    )
+    snapshot_precision: str = setting(
+        Choice("double", "single"),
+        "double",
+        "The precision of the numbers in [snapshots](output.md#smaller-snapshots). Checkpoints and "
+        "the run's own analysis are always in double precision.",
+    )
+    snapshot_fields: tuple[str, ...] = setting(
+        FieldList(),
+        ALL,
+        "Which fields the snapshots of SPH particles hold beside [the basic "
+        "ones](output.md#smaller-snapshots). Checkpoints and snapshots of spheres hold all.",
+    )
+    check_disk: bool = setting(
+        Flag(),
+        True,
+        "Whether to refuse a run that [cannot fit on the disk](checks.md#room-on-the-disk).",
     )
     history_interval: int = setting(
         Count(), 50, "The number of steps between two rows of `history.csv`."

@@ -19,8 +19,8 @@ from hpcsph.particles import Particles
 from hpcsph.version import VERSION
 
 # Version 2 has point masses, which an older reader would overlook or take for fragments. A file
-# without them is written as version 1.
-FORMAT_VERSION, _WITHOUT_POINT_MASSES = 2, 1
+# without them is written as version 1. Version 3 is in single precision, or lacks some fields.
+FORMAT_VERSION, _WITH_POINT_MASSES, _WITHOUT_POINT_MASSES = 3, 2, 1
 GROUPS = {"sph": "PartType0", "spheres": "PartType1"}
 _SWIFT_TYPES = 7  # SWIFT's header counts the particles of so many types.
 # What only point masses have is kept in attributes of their group, in the order of the ids.
@@ -59,6 +59,16 @@ class SnapshotHeader:
         None  # The vapor and the bound mass of the hand-off.
     )
     kept: Mapping[str, Any] | None = None  # After SPH, the impact's figures from its end.
+    omitted: Sequence[str] = ()  # The fields of the run that `snapshot_fields` has left out.
+    single: Sequence[str] = ()  # The fields that the file has in single precision.
+
+    def _as_stored(self, name: str, values: Array) -> Array:
+        return values.astype(np.float32) if name in self.single else values
+
+    def _as_json(self) -> str:
+        """Earlier releases can read the header of a whole snapshot."""
+        later = ("omitted", "single")
+        return json.dumps({k: v for k, v in vars(self).items() if v or k not in later})
 
 
 @dataclass(frozen=True)
@@ -86,12 +96,16 @@ class Snapshot:
 
     def __getitem__(self, name: str) -> Array:
         by_dataset = {field.dataset: field.name for field in snapshot_fields(self.kind)}
-        return self.fields[by_dataset.get(name, name)]
+        if (name := by_dataset.get(name, name)) in self.header.omitted:
+            raise KeyError(f"No field {name!r}, since snapshot_fields left it out.")
+        return self.fields[name]
 
     def __getattr__(self, name: str) -> Array:
         fields: dict[str, Array] = self.__dict__.get("fields", {})
         if name not in fields:
-            raise AttributeError(f"No field {name!r}; there are {', '.join(fields)}.")
+            is_omitted = fields and name in self.header.omitted
+            cause = ", since snapshot_fields left it out" * bool(is_omitted)
+            raise AttributeError(f"No field {name!r}{cause}; there are {', '.join(fields)}.")
         return fields[name]
 
 
@@ -110,16 +124,20 @@ def _dataset_attributes(field: Field) -> dict[str, Any]:
 
 
 def _rows_by_kind(
-    comm: Communicator, particles: Particles, point_masses: Mapping[str, Array]
+    comm: Communicator,
+    header: SnapshotHeader,
+    particles: Particles,
+    point_masses: Mapping[str, Array],
 ) -> dict[str, dict[str, Array]]:
     """This rank's rows of each group. The point masses end the group of the spheres."""
     fields = [f for f in snapshot_fields(particles.kind) if not f.optional or particles.has(f.name)]
-    kinds = {particles.kind: {field.name: particles[field.name] for field in fields}}
+    own = {f.name: particles[f.name] for f in fields if f.name not in header.omitted}
+    kinds = {particles.kind: own}
     for field in snapshot_fields(_POINT_MASSES) if point_masses else ():
         spheres = kinds.setdefault("spheres", {})
         rows = point_masses[field.name][: None if comm.rank == comm.size - 1 else 0]
         spheres[field.name] = np.concatenate([spheres.get(field.name, rows[:0]), rows])
-    return kinds
+    return kinds | {particles.kind: {k: header._as_stored(k, rows) for k, rows in own.items()}}
 
 
 def write_snapshot(
@@ -130,12 +148,13 @@ def write_snapshot(
     point_masses: Mapping[str, Array] | None = None,
 ) -> None:
     """The particles must carry the derived fields too. All ranks give the same point masses."""
-    kinds = _rows_by_kind(comm, particles, point_masses or {})
+    kinds = _rows_by_kind(comm, header, particles, point_masses or {})
     counts, extent = np.zeros(_SWIFT_TYPES, np.int64), np.zeros(3)
     for kind, rows in kinds.items():
         counts[int(GROUPS[kind][-1])] = comm.sum(len(rows["id"]))
         extent = np.maximum(extent, 2 * comm.max(np.abs(rows["position"]).max(axis=0, initial=0.0)))
-    version = FORMAT_VERSION if point_masses else _WITHOUT_POINT_MASSES
+    version = _WITH_POINT_MASSES if point_masses else _WITHOUT_POINT_MASSES
+    version = FORMAT_VERSION if header.omitted or header.single else version
     columns: dict[str, Array] = {}
     attributes: dict[str, dict[str, Any]] = {
         "Header": {
@@ -150,7 +169,7 @@ def write_snapshot(
             "Scale-factor": [1.0],
         },
         "Units": {name: [value] for name, value in _UNITS_IN_CGS.items()},
-        "hpcsph": {"FormatVersion": version, "Header": json.dumps(vars(header))},
+        "hpcsph": {"FormatVersion": version, "Header": header._as_json()},
     }
     for kind, rows in kinds.items():
         for field in snapshot_fields(kind):
@@ -162,6 +181,10 @@ def write_snapshot(
             key: point_masses[name].tolist() for name, key in _OF_POINT_MASSES.items()
         }
     write_file(comm, path, columns, attributes)
+
+
+def _widened(values: Array) -> Array:
+    return values.astype(np.float64) if values.dtype == np.float32 else values
 
 
 def _read_point_masses(file: Any) -> dict[str, Array]:
@@ -178,7 +201,7 @@ def _read_point_masses(file: Any) -> dict[str, Array]:
     if not len(rows):
         return {}
     order = [wanted.tolist().index(number) for number in ids[rows]]
-    found = {field.name: group[field.dataset][rows] for field in snapshot_fields(_POINT_MASSES)}
+    found = {f.name: _widened(group[f.dataset][rows]) for f in snapshot_fields(_POINT_MASSES)}
     return found | {name: values[order] for name, values in listed.items()} | {"row": rows}
 
 
@@ -190,10 +213,16 @@ def read_snapshot(path: Path, rows: slice = slice(None)) -> Snapshot:
         group = file[GROUPS[kind]]
         fields, count = {}, len(range(len(group["ParticleIDs"]))[rows])
         for field in snapshot_fields(kind):
+            if field.name in header.omitted and field.dataset not in group:
+                continue
             if field.dataset in group or field.required:
-                fields[field.name] = group[field.dataset][rows]
+                fields[field.name] = _widened(group[field.dataset][rows])
             elif not field.optional:
                 fields[field.name] = np.full((count, *field.shape), field.default, field.dtype)
+        if header.omitted:  # The user may have put a field back.
+            header = dataclasses.replace(
+                header, omitted=[name for name in header.omitted if name not in fields]
+            )
         if any(len(values) != count for values in fields.values()):
             raise ValueError("its datasets differ in length")
         checksums = {
@@ -204,7 +233,7 @@ def read_snapshot(path: Path, rows: slice = slice(None)) -> Snapshot:
         total, points = len(group["ParticleIDs"]), _read_point_masses(file)
         snapshot = Snapshot(path, header, kind, total, fields, checksums, points)
     if rows == slice(None):
-        sums = [checksum(fields[name]) for name in checksums]
+        sums = [checksum(header._as_stored(name, fields[name])) for name in checksums]
         if note := checksum_note(path, checksums, sums):
             warn(note)
     return snapshot

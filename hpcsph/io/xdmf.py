@@ -17,6 +17,7 @@ def _moment(snapshot: Snapshot) -> ElementTree.Element:
     grid, points = _grid(snapshot, snapshot.path.stem), snapshot.point_masses
     if points and snapshot.kind == "sph":
         spheres = replace(snapshot, kind="spheres", total=len(points["id"]), fields=points)
+        spheres = replace(spheres, header=replace(snapshot.header, single=()))
         parts = _grid(snapshot, "particles"), _grid(spheres, "point masses")
         grid = ElementTree.Element(
             "Grid", Name=snapshot.path.stem, GridType="Collection", CollectionType="Spatial"
@@ -50,7 +51,7 @@ def _grid(snapshot: Snapshot, name: str) -> ElementTree.Element:
             "DataItem",
             Dimensions=" ".join([count, *map(str, field.shape)]),
             NumberType="Float" if values.dtype.kind == "f" else "Int",
-            Precision=str(values.itemsize),
+            Precision=str(snapshot.header._as_stored(field.name, values).itemsize),
             Format="HDF",
         )
         item.text = f"snapshots/{snapshot.path.name}:/{GROUPS[snapshot.kind]}/{field.dataset}"

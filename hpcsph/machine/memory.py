@@ -6,6 +6,7 @@ import resource
 from pathlib import Path
 
 from hpcsph.errors import InputError
+from hpcsph.io.checkpoint import LATEST
 from hpcsph.parallel.communicator import Communicator
 
 BYTES_PER_PARTICLE = 1200  # A small run needs about 1100 at its peak, and a large one less.
@@ -39,10 +40,29 @@ def node_memory() -> float:
     return min(limit for limit in limits if limit > 0)
 
 
-def check_memory(comm: Communicator, particles: int) -> None:
+def _available(comm: Communicator) -> float:
     own_limit = resource.getrlimit(resource.RLIMIT_AS)[0]
     share = min(node_memory() / comm.node_size, own_limit if own_limit > 0 else float("inf"))
-    available = comm.size * comm.min(share)
+    return float(comm.size * comm.min(share))
+
+
+def _check_checkpoint_fits(comm: Communicator, folder: Path) -> None:
+    """Ahead of reading it. A run needs at least what its checkpoint holds."""
+
+    def size() -> int:
+        with contextlib.suppress(OSError):  # The reading of it will say what is wrong.
+            return (folder / LATEST).stat().st_size
+        return 0
+
+    if (stored := comm.on_root(size)) > (available := _available(comm)):
+        raise InputError(
+            f"{folder / LATEST}: holds {stored / 1e9:.3g} GB, and these ranks have "
+            f"{available / 1e9:.3g} GB. Resume with more nodes or memory."
+        )
+
+
+def check_memory(comm: Communicator, particles: int) -> None:
+    available = _available(comm)
     if particles * _LEAST_BYTES_PER_PARTICLE > available:
         needed = particles * BYTES_PER_PARTICLE
         raise InputError(

@@ -61,6 +61,12 @@ class OutputFolder:
     def results(self) -> list[Path]:
         return [*self._present(_RESULTS), *self._snapshots()]
 
+    def _replaceable(self, snapshots_kept: Mapping[str, int]) -> list[Path]:
+        """The large files whose room a launch gets back, as it writes them again."""
+        aside, names = OutputFolder(self._superseded.path), (checkpoint.LATEST, checkpoint.PREVIOUS)
+        later = [*self._snapshots_beyond(snapshots_kept), *aside._snapshots()]
+        return [*later, *self._present(names), *aside._present(names)]
+
     def check_usable(self, parameters: Parameters, may_hold_results: bool) -> None:
         advice = "Choose another folder with --output."
         if self.path.exists() and not self.path.is_dir():

@@ -7,6 +7,7 @@ from typing import Any
 
 from hpcsph.config.parameters import Parameters, Phase
 from hpcsph.errors import InputError
+from hpcsph.io._reduced import reduced
 from hpcsph.io.checkpoint import LATEST, PREVIOUS, write_checkpoint
 from hpcsph.io.snapshot import (
     Snapshot,
@@ -74,13 +75,15 @@ class Recorder:
         self._indexed: dict[Path, Snapshot] = {}
 
     def snapshot(self, phase: Phase, *parts: Particles, name: str | None = None) -> Path:
-        """The phase's next snapshot, or one of the given name that is not counted."""
+        """The phase's next snapshot, or one of the given name that is whole and not counted."""
         progress, index = self._progress, self._progress.snapshots.get(phase.name, 0)
         header = snapshot_header(self._parameters, progress, phase)
         path = self._folder / (name or snapshot_name(phase.name, index))
         visible = [visible_part(phase, part) for part in parts]
         whole = concatenate(visible) if parts[1:] else visible[0]
         points = with_names(self._point_masses, progress.point_masses)
+        if not name:
+            header = reduced(self._comm, header, whole, self._parameters.run, points)
         write_snapshot(self._comm, path, header, whole, points)
         if not name:
             self._drop_superseded(snapshot_name(phase.name, index))

@@ -1,6 +1,7 @@
 """Figures that follow from the parameters, for `check` and the log."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,10 +9,12 @@ from hpcsph.bodies.build import spin_of
 from hpcsph.bodies.plan import BodyPlan, _across_impactor, starts_as_spheres
 from hpcsph.constants import G
 from hpcsph.gravity.surroundings import time_of_periapsis
-from hpcsph.machine.memory import BYTES_PER_PARTICLE, BYTES_PER_RANK, BYTES_PER_SOFT_SPHERE
 from hpcsph.materials.scaling import Threshold, disruption_threshold, own_threshold
+from hpcsph.parsing.limits import NEVER
 from hpcsph.parsing.wording import format_time
-from hpcsph.setup.forecast import expected_steps
+from hpcsph.setup import _costs
+from hpcsph.setup._disk import expected_use, format_bytes
+from hpcsph.setup._workload import workload
 from hpcsph.setup.inputs import Setup
 
 
@@ -66,17 +69,21 @@ def threshold_of_target(setup: Setup) -> Threshold | None:
     return own_threshold(target.radius, target.mass / target.volume, material, impact.speed)
 
 
-def _describe_impact(setup: Setup, speed: float) -> str:
+def _figures_of_impact(setup: Setup, speed: float) -> dict[str, float]:
     target, impactor = setup.bodies[:2]
     energy = 0.5 * impactor.mass * speed**2
-    threshold = disruption_threshold(target.radius, target.mass / target.volume)
-    text = (
-        f"impact: {energy:.4g} J, Q {energy / target.mass:.4g} J/kg, "
-        f"Q/Q* {energy / target.mass / threshold:.3g} (Q* of basalt at 5 km/s)"
+    threshold, q = (
+        disruption_threshold(target.radius, target.mass / target.volume),
+        energy / target.mass,
     )
+    return {"energy": energy, "q": q, "q_disruption": threshold, "q_ratio": q / threshold}
+
+
+def _describe_impact(setup: Setup, speed: float) -> str:
+    energy, q, threshold, ratio = _figures_of_impact(setup, speed).values()
+    text = f"impact: {energy:.4g} J, Q {q:.4g} J/kg, Q/Q* {ratio:.3g} (Q* of basalt at 5 km/s)"
     if (own := threshold_of_target(setup)) and own.energy != threshold:
-        ratio = energy / target.mass / own.energy
-        text += f", or {ratio:.3g} (Q* of {own.material} at {own.speed / 1e3:g} km/s)"
+        text += f", or {q / own.energy:.3g} (Q* of {own.material} at {own.speed / 1e3:g} km/s)"
     return text
 
 
@@ -102,13 +109,69 @@ def derived_values(setup: Setup) -> list[str]:
             f"{(flyby.periapsis or 0) / roche:.3g} (ρ_planet/ρ)^⅓ planet radii"
         )
     lines += setup.choices
-    phases = setup.parameters.phases
-    for phase, steps in zip(phases, expected_steps(setup.bodies, setup.parameters), strict=True):
-        lines.append(f"phase {phase.name}: about {float(f'{steps:.2g}'):.10g} steps")
-    is_soft = any(phase.settings.is_soft for phase in setup.parameters.phases)
-    each = BYTES_PER_SOFT_SPHERE if is_soft else BYTES_PER_PARTICLE
-    megabytes = sum(body.count for body in setup.bodies) * each / 1e6
-    lines.append(
-        f"memory: about {megabytes:.0f} MB in all, plus {BYTES_PER_RANK / 1e6:.0f} MB a rank"
-    )
-    return lines
+    needs = _needs(setup)
+    for phase in needs["phases"]:
+        steps = float(f"{phase['steps']:.2g}")
+        lines.append(f"phase {phase['name']}: about {steps:.10g} steps")
+    sizes = {name: format_bytes(_rounded(needs[name])) for name in needs if "bytes" in name}
+    return [
+        *lines,
+        f"memory: about {sizes['memory_bytes']} on one rank, and "
+        f"{sizes['memory_bytes_per_rank']} for each further one",
+        f"disk: about {sizes['disk_bytes']} at the end, and {sizes['peak_disk_bytes']} at most",
+        f"time: about {_core_time(needs['core_seconds'])} on one core",
+    ]
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.2g}")
+
+
+def _core_time(seconds: float) -> str:
+    """Allocations are in core hours."""
+    unit, name = (3600, "h") if seconds >= 3600 else (60, "min") if seconds >= 60 else (1, "s")
+    return f"{_rounded(seconds / unit):g} {name}"
+
+
+def _needs(setup: Setup) -> dict[str, Any]:
+    work = workload(setup.parameters, setup.bodies)
+    disk = expected_use(work)
+    figures = {
+        "memory_bytes": _costs.priced(_costs.memory_amounts(work), _costs.BYTES),
+        "memory_bytes_per_rank": _costs.BYTES["rank"],
+        "disk_bytes": disk.at_end,
+        "peak_disk_bytes": disk.peak,
+        "core_seconds": _costs.core_seconds(work, disk.at_end),
+    }
+    phases = [
+        {"name": load.phase.name, "solver": load.phase.settings.solver, "steps": load.steps}
+        for load in work.phases
+    ]
+    # A duration may mean never, and JSON has no infinity.
+    return {k: math.ceil(min(v, NEVER)) for k, v in figures.items()} | {"phases": phases}
+
+
+def _figures_of_body(body: BodyPlan) -> dict[str, Any]:
+    escape = math.sqrt(2 * G * body.mass / body.radius) if body.dimensions == 3 else None
+    return {
+        "name": body.name,
+        "particles": int(body.count),
+        "mass": body.mass,
+        "diameter": 2 * body.radius,
+        "spacing": body.spacing,
+        "finest_spacing": body.finest,
+        "escape_speed": escape,
+    }
+
+
+def _derived_figures(setup: Setup) -> dict[str, Any]:
+    """What `hpcsph check --json` prints."""
+    impact = setup.parameters.impact if setup.parameters.run.dimensions == 3 else None
+    return {
+        "particles": int(sum(body.count for body in setup.bodies)),
+        "bodies": [_figures_of_body(body) for body in setup.bodies],
+        "impact": _figures_of_impact(setup, impact.speed) if impact else None,
+        "particles_across_impactor": _across_impactor(setup.parameters, setup.bodies),
+        **_needs(setup),
+        "warnings": setup.warnings,
+    }

@@ -13,6 +13,7 @@ from hpcsph.bodies.arrangement import _gap_between
 from hpcsph.bodies.plan import BodyPlan
 from hpcsph.config._defaults import with_defaults
 from hpcsph.config.parameters import Parameters, Phase
+from hpcsph.materials.scaling import disruption_threshold
 from hpcsph.numerics.arrays import Array
 from hpcsph.setup.steps import crater_step_rate, quiet_step, sound_speed_of
 
@@ -20,12 +21,46 @@ from hpcsph.setup.steps import crater_step_rate, quiet_step, sound_speed_of
 # this part of its jump of speed over h.
 _FRONT, _RECONSTRUCTED_FRONT = 0.35, 0.5
 _EXPANSION = 2.0  # That of an impact's debris is this over its age.
+# The shock in the target slows with its age too, but its rate grows with the resolution.
+_DECAYING_FRONT = 1.1
+_SHATTERING = 0.02  # An impact that ejects this part of its target breaks all of it.
 _STRAIN_PER_STRESS = 0.05  # A solid may strain by this part of `derivative_factor` in one step.
 # Parts of a phase, closer toward its start.
 _TIMES = np.unique(np.concatenate([np.linspace(0, 1, 41), np.geomspace(1e-9, 1, 91)]))
 _MOST = 1e300  # It stands for a count without end.
 
 Profile = tuple[list[float], list[float]]  # Parts of a stage's duration, and the steps until then.
+
+
+def _ejected_part(parameters: Parameters, bodies: Sequence[BodyPlan]) -> float:
+    """Of the target's mass, by the linear law of Benz and Asphaug 1999.
+
+    Their threshold is a mean over the angles, and so is taken to hold at 45°.
+    """
+    if not (impact := parameters.impact) or parameters.run.dimensions < 3:
+        return 0.0
+    target, impactor = bodies[:2]
+    energy = 0.5 * impactor.mass / target.mass * impact.speed**2
+    ratio = energy / disruption_threshold(target.radius, target.mass / target.volume)
+    return min(0.5 * ratio * math.cos(math.radians(impact.angle)) / math.sqrt(0.5), 1.0)
+
+
+def _shatters(bodies: Sequence[BodyPlan], parameters: Parameters, phase: Phase) -> bool:
+    """Whether the impact leaves nothing but rubble without friction, which flows like a fluid."""
+    materials = [phase.physics.materials[k] for body in bodies for k in body.settings.materials]
+    return (
+        not phase.settings.settles
+        and all(m.strength == "von-mises" and m.fracture != "none" for m in materials)
+        and bool(materials)
+        and _ejected_part(parameters, bodies) > _SHATTERING
+    )
+
+
+def _crossed_at(bodies: Sequence[BodyPlan], parameters: Parameters, phase: Phase) -> float:
+    """When an impact's wave has run through the target."""
+    assert parameters.impact
+    contact = _gap_between(*bodies[:2]) / parameters.impact.speed
+    return contact + 2 * bodies[0].radius / sound_speed_of(bodies[0], phase)
 
 
 def _wall_speed(body: BodyPlan, phase: Phase) -> float:
@@ -53,7 +88,9 @@ def _strain_rate(
         target, impactor = bodies[:2]
         age = time - _gap_between(target, impactor) / impact.speed
         first = front * impact.speed / (eta * min(target.finest, impactor.spacing))
-        rate = (age > 0) / (1 / first + np.abs(age) / _EXPANSION)
+        across = impactor.radius / target.spacing * (time < _crossed_at(bodies, parameters, phase))
+        decay = np.maximum(_EXPANSION, _DECAYING_FRONT * front * across * (not target.grading))
+        rate = (age > 0) / (1 / first + np.abs(age) / decay)
     pressures = [body.settings.pressure for body in bodies if body.settings.pressure]
     for body in bodies:
         speed, h = np.full(len(time), _wall_speed(body, phase)), eta * body.spacing
@@ -84,6 +121,9 @@ def _steps_until(
     )
     rate = np.full(len(time), sum(quiet) if settings.settles else max(quiet))
     if settings.solver == "sph" and settings.duration:
+        if _shatters(bodies, parameters, phase):
+            flowing = max(1 / quiet_step(bodies, body, phase, _is_rubble=True) for body in bodies)
+            rate[time > _crossed_at(bodies, parameters, phase)] = flowing
         late_mach = phase.physics.sph.late_mach
         if bodies[0].grading and late_mach:
             rate = crater_step_rate(bodies[0], phase, late_mach, time)

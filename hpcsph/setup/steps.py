@@ -71,7 +71,9 @@ def _soft_step(bodies: Sequence[BodyPlan], phase: Phase) -> float:
     )
 
 
-def quiet_step(bodies: Sequence[BodyPlan], body: BodyPlan, phase: Phase) -> float:
+def quiet_step(
+    bodies: Sequence[BodyPlan], body: BodyPlan, phase: Phase, _is_rubble: bool = False
+) -> float:
     """The step that one of the bodies allows while it is at rest."""
     settings, sph = phase.settings, phase.physics.sph
     if settings.is_soft:
@@ -80,7 +82,7 @@ def quiet_step(bodies: Sequence[BodyPlan], body: BodyPlan, phase: Phase) -> floa
         step = settings._gravity_step(body.mass / body.volume)
     else:
         materials = [phase.physics.materials[name] for name in body.settings.materials]
-        flows = materials and not any(material.has_strength for material in materials)
+        flows = _is_rubble or (materials and not any(m.has_strength for m in materials))
         squares = [m.softening * m.constants.get("shear_modulus", 0) / m.density for m in materials]
         speeds = sound_speed_of(body, phase), None if flows else math.sqrt(max(squares, default=0))
         step = sph.eta * body.finest * sph._quiet_step(body.dimensions, *speeds)
