@@ -14,9 +14,10 @@ from hpcsph.analysis.surface import FEWEST_PARTICLES, LEVEL, Surface
 from hpcsph.compiled.threads import Threads, default_thread_count
 from hpcsph.errors import InputError, SimulationError
 from hpcsph.io.atomic import write_bytes
-from hpcsph.io.fragment_list import write_fragment_json, write_fragment_list
+from hpcsph.io.fragment_list import _sorted_rows, write_fragment_json, write_fragment_list
 from hpcsph.numerics.arrays import Array
 from hpcsph.parallel.communicator import Communicator
+from hpcsph.parallel.sorting import sort_across_ranks
 from hpcsph.parsing.paths import AnyPath, user_path
 
 MESH_KINDS = (".obj", ".ply")
@@ -35,17 +36,26 @@ class Analysis:
         """What `hpcsph analyze --json` prints."""
         return self._outcome.figures
 
-    def fragments(self) -> dict[str, Array]:
-        """The columns of fragments.csv, the heaviest fragment first."""
-        parts = self._comm.gather_objects(self._outcome.columns)
-        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        order = np.lexsort((columns["id"], -columns["mass"]))
-        return {name: column[order] for name, column in columns.items()}
+    def _joined(self, part: Array, spread: bool) -> Array:
+        return part if spread else np.concatenate(self._comm.gather_objects(part))
 
-    def members(self, fragment: int) -> Array:
-        """The ids of a fragment's particles or spheres."""
+    def fragments(self, most: int | None = None, spread: bool = False) -> dict[str, Array]:
+        """The columns of fragments.csv, the heaviest fragment first, and at `most` so many rows.
+
+        Every rank gets them all. With `spread`, each gets only its part, in the order of the ranks.
+        """
+        if most is not None and (not isinstance(most, int | np.integer) or most < 0):
+            raise InputError(f"most = {most!r} is no number of fragments. Give a whole number.")
+        rows = _sorted_rows(self._comm, columns := self._outcome.columns)
+        if most is not None:
+            rows = rows[: max(most - int(self._comm._sum_before(len(rows))), 0)]
+        rows = self._joined(rows, spread)
+        return {name: rows[name].copy() for name in columns}
+
+    def members(self, fragment: int, spread: bool = False) -> Array:
+        """The ids of a fragment's particles or spheres, rising. `spread` is as for `fragments`."""
         ids = self._outcome.matter.spheres["id"][self._outcome.fragment_ids == fragment]
-        return np.sort(np.concatenate(self._comm.gather_objects(ids)))
+        return self._joined(sort_across_ranks(self._comm, ids, ids, ids), spread)
 
     def surface(
         self, fragment: int | None = None, anisotropic: bool = False, level: float = LEVEL

@@ -44,9 +44,9 @@ def make_parser() -> argparse.ArgumentParser:
     run.add_argument("--output", metavar="DIR", help="the folder for the results")
     run.add_argument("--resume", action="store_true", help="go on from the folder's checkpoint")
     run.add_argument("--overwrite", action="store_true", help="replace the folder's results")
-    commands.add_parameter_file(
-        add("check", "validate a parameter file and print what follows from it")
-    )
+    check = add("check", "validate a parameter file and print what follows from it")
+    commands.add_parameter_file(check)
+    check.add_argument("--json", action="store_true", help="print the figures for a program")
     friction = add(
         "friction", "measure the friction angle and the cohesion of a pile of soft spheres"
     )
@@ -118,11 +118,15 @@ def _handle(arguments: argparse.Namespace) -> int:
     with _plain_warnings(), below, catching([WARNING] * (arguments.command in _RUNNING)):
         if not _uses_ranks(arguments):
             return int(arguments.handler(arguments))
+        from hpcsph.machine._imports import finish_sharing, share_imports
+
+        share_imports()
         from hpcsph.parallel._failures import failing_together
         from hpcsph.parallel.communicator import world
 
         # MPI starts first. A rank that failed to load a library could not end the others before.
         with failing_together(world()):
+            finish_sharing()
             return int(arguments.handler(arguments))
 
 

@@ -43,6 +43,13 @@ class _Turns:
     help = True
 
 
+class _Sources:
+    """A rank that has its modules from rank 0 has their digest from there too."""
+
+    digest: str | None = None
+
+
+@functools.cache
 def _source_digest() -> str:
     digest = hashlib.sha256(f"{numba.__version__} {np.__version__} {sys.version}".encode())
     for path in sorted(_PACKAGE.rglob("*.py")):
@@ -68,7 +75,7 @@ def _candidate_folders() -> Iterator[Path]:
 @functools.cache
 def cache_folder() -> Path | None:
     """The first usable place for this version's kernels."""
-    digest = _source_digest()
+    digest = _Sources.digest or _source_digest()
     with contextlib.suppress(OSError):
         for parent in _candidate_folders():
             with contextlib.suppress(OSError):

@@ -10,12 +10,15 @@ import numpy as np
 
 from hpcsph.fields import _POINT_MASSES, kept_fields
 from hpcsph.io.hdf5 import check_format_version, checksum, reading, write_file
+from hpcsph.numerics.arrays import Array
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.parsing._disk import DamageError
 from hpcsph.particles import Particles
 
 # Version 2 has point masses. A run without them writes version 1, which all releases can read.
-FORMAT_VERSION, _WITHOUT_POINT_MASSES = 2, 1
+# Version 3 has the ranks' counts of rows in datasets, since an attribute holds at most 64 kB.
+FORMAT_VERSION, _WITH_POINT_MASSES, _WITHOUT_POINT_MASSES = 3, 2, 1
+_RANKS_IN_ATTRIBUTE = 1024
 LATEST, PREVIOUS = "checkpoint.hdf5", "checkpoint.previous.hdf5"
 
 
@@ -31,14 +34,21 @@ def write_checkpoint(
     for name, part in sets.items():
         if part.kind == _POINT_MASSES:  # Every rank has them all, and one writes them.
             sets = {**sets, name: part.select(np.arange(len(part) * comm.is_root))}
-            version = FORMAT_VERSION
+            version = _WITH_POINT_MASSES
     columns = {f"{name}/{field}": part[field] for name, part in sets.items() for field in part}
-    attributes: dict[str, dict[str, Any]] = {
-        "hpcsph": {"FormatVersion": version, "State": text, "CRC": zlib.crc32(text.encode())}
-    }
+    attributes: dict[str, dict[str, Any]] = {}
     for name, part in sets.items():
-        attributes[name] = {"Kind": part.kind, "RowsByRank": comm.gather(len(part))}
-    attributes["hpcsph"]["NamesCRC"] = _names_checksum(columns)
+        attributes[name] = {"Kind": part.kind}
+        if comm.size > _RANKS_IN_ATTRIBUTE:
+            columns[f"{name}/RowsByRank"], version = np.array([len(part)]), FORMAT_VERSION
+        else:
+            attributes[name]["RowsByRank"] = comm.gather(len(part))
+    attributes["hpcsph"] = {
+        "FormatVersion": version,
+        "State": text,
+        "CRC": zlib.crc32(text.encode()),
+        "NamesCRC": _names_checksum(columns),
+    }
     write_file(comm, folder / LATEST, columns, attributes, keep_old_as=folder / PREVIOUS)
 
 
@@ -55,12 +65,34 @@ def read_state(path: Path) -> dict[str, Any]:
         return dict(json.loads(attributes["State"]))
 
 
-def _read_set(comm: Communicator, group: Any) -> tuple[Particles, dict[str, int]]:
+def _rows_by_rank(path: Path) -> dict[str, Array]:
+    """Of each set."""
+    with reading(path, "checkpoint") as file:
+        counts = {}
+        for name in (name for name in file if name != "hpcsph"):
+            if (stored := file[name].get("RowsByRank")) is None:
+                counts[name] = file[name].attrs["RowsByRank"]
+                continue
+            counts[name] = stored[:]
+            if checksum(counts[name]) != stored.attrs["Checksum"]:
+                raise ValueError("its counts of rows fail the checksum")
+        return counts
+
+
+def _own_rows(comm: Communicator, path: Path) -> dict[str, tuple[int, int]]:
     """On as many ranks as wrote it, each gets its own rows back."""
-    counts = group.attrs["RowsByRank"]
-    begin, end = comm.share_of(int(counts.sum()))
-    if len(counts) == comm.size:
-        begin, end = counts[: comm.rank].sum(), counts[: comm.rank + 1].sum()
+    counts = comm.together(lambda: _rows_by_rank(path) if comm.is_root else {})
+    sizes = comm.broadcast({name: (len(rows), int(rows.sum())) for name, rows in counts.items()})
+    ranges = {}
+    for name, (ranks, total) in sizes.items():
+        ranges[name] = comm.share_of(total)
+        if ranks == comm.size:
+            own = int(comm.incoming_counts(counts.get(name, np.zeros(ranks)))[0])
+            ranges[name] = (begin := int(comm._sum_before(own))), begin + own
+    return ranges
+
+
+def _read_set(group: Any, begin: int, end: int) -> tuple[Particles, dict[str, int]]:
     particles = Particles(group.attrs["Kind"], end - begin)
     for field in kept_fields(particles.kind):
         if field.name in group or field.required:
@@ -73,9 +105,10 @@ def _read_set(comm: Communicator, group: Any) -> tuple[Particles, dict[str, int]
 def read_checkpoint(comm: Communicator, path: Path) -> tuple[dict[str, Particles], dict[str, Any]]:
     def read_share() -> dict[str, tuple[Particles, dict[str, int]]]:
         with reading(path, "checkpoint") as file:
-            return {name: _read_set(comm, file[name]) for name in file if name != "hpcsph"}
+            return {name: _read_set(file[name], *rows) for name, rows in ranges.items()}
 
     state = comm.on_root(lambda: read_state(path))
+    ranges = _own_rows(comm, path)
     sets = comm.together(read_share)
     for particles, expected in sets.values():
         found = dict(

@@ -79,15 +79,14 @@ def _write_rows(dataset: Any, rows: Array, first: int) -> None:
 
 
 def _fill_by_driver(
-    comm: Communicator, path: Path, columns: Mapping[str, Array], counts: Array
+    comm: Communicator, path: Path, columns: Mapping[str, Array], first_rows: Array
 ) -> None:
-    attempt = _Attempts(comm)
+    attempt, most_rows = _Attempts(comm), comm.max([len(rows) for rows in columns.values()])
     file = attempt(h5py.File, _mpi_name(path), "r+", driver="mpio", comm=comm.mpi_communicator)
     attempt.check()
-    for (dataset, rows), by_rank in zip(columns.items(), counts.T, strict=True):
+    for (dataset, rows), first, most in zip(columns.items(), first_rows, most_rows, strict=True):
         step = max(communicator.MESSAGE_BYTES // _row_bytes(rows), 1)
-        first = by_rank[: comm.rank].sum()
-        for at in range(0, by_rank.max(), step):
+        for at in range(0, most, step):
             attempt(_write_rows, file[dataset], rows[at : at + step], first + at)
     attempt(file.flush)
     attempt(file.close)
@@ -136,20 +135,29 @@ def fill_datasets(
     offsets: Sequence[int],
 ) -> None:
     """`counts` has the rows by rank and dataset, and `offsets` the first byte of each dataset."""
+    _fill_rows(comm, path, columns, counts[: comm.rank].sum(axis=0), offsets)
+
+
+def _fill_rows(
+    comm: Communicator,
+    path: Path,
+    columns: Mapping[str, Array],
+    first_rows: Array,
+    offsets: Sequence[int],
+) -> None:
     if uses_mpio(comm):
-        _fill_by_driver(comm, path, columns, counts)
+        _fill_by_driver(comm, path, columns, first_rows)
         return
-    before = counts[: comm.rank].sum(axis=0)
     blocks = [
         (offset + int(skipped) * _row_bytes(rows), bytes_of(np.ascontiguousarray(rows)))
-        for rows, offset, skipped in zip(columns.values(), offsets, before, strict=True)
+        for rows, offset, skipped in zip(columns.values(), offsets, first_rows, strict=True)
     ]
     fill_blocks(comm, path, blocks)
 
 
 def fill_blocks(comm: Communicator, path: Path, blocks: _Blocks) -> None:
     """Every rank gives the same number of blocks, for a file that exists."""
-    if comm.size > 1:
+    if comm.size > 1 and comm.mpi_communicator:
         _fill_by_mpi(comm, path, blocks)
     else:
         comm.together(lambda: _fill_alone(path, blocks))
@@ -181,8 +189,9 @@ def write_text_together(
     comm: Communicator, path: Path, pieces: Sequence[bytes | bytearray]
 ) -> None:
     """The file holds all ranks' first pieces in rank order, then their second ones, and so on."""
-    lengths = comm.gather([len(piece) for piece in pieces])
-    starts = (np.cumsum(lengths.T).reshape(lengths.T.shape) - lengths.T)[:, comm.rank]
+    lengths = [len(piece) for piece in pieces]
+    totals = comm.sum(lengths)
+    starts = np.cumsum(totals) - totals + comm._sum_before(lengths)
     blocks = [
         (int(at), np.frombuffer(piece, np.uint8)) for at, piece in zip(starts, pieces, strict=True)
     ]

@@ -15,7 +15,7 @@ import h5py
 import numpy as np
 
 from hpcsph.errors import InputError, SimulationError
-from hpcsph.io.collective import NOT_AS_WRITTEN, appearing, fill_datasets
+from hpcsph.io.collective import NOT_AS_WRITTEN, _fill_rows, appearing
 from hpcsph.numerics.arrays import Array
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.parsing._disk import DamageError, DiskError
@@ -80,16 +80,17 @@ def write_file(
 
     The file appears only when every rank has read its rows back.
     """
-    counts = comm.gather([len(rows) for rows in columns.values()])
+    counts = [len(rows) for rows in columns.values()]
+    totals, first_rows = comm.sum(counts), comm._sum_before(counts)
     sums = comm.sum(np.array([checksum(rows) for rows in columns.values()], np.uint64))
     attributes = dict(attributes) | {
         name: dict(attributes.get(name, {})) | {"Checksum": total}
         for name, total in zip(columns, sums, strict=True)
     }
     with appearing(comm, path, keep_old_as) as partial:
-        offsets = comm.on_root(lambda: _lay_out(partial, columns, counts.sum(axis=0), attributes))
-        fill_datasets(comm, partial, columns, counts, offsets)
-        comm.together(lambda: _read_back(partial, columns, counts[: comm.rank].sum(axis=0)))
+        offsets = comm.on_root(lambda: _lay_out(partial, columns, totals, attributes))
+        _fill_rows(comm, partial, columns, first_rows, offsets)
+        comm.together(lambda: _read_back(partial, columns, first_rows))
 
 
 def _is_of_disk(error: Exception) -> bool:

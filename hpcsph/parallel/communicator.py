@@ -124,6 +124,14 @@ class Communicator:
     def any(self, flag: bool | np.bool_) -> bool:
         return bool(self.max(int(flag)))
 
+    def _sum_before(self, values: Any) -> Array:
+        """The sum over the ranks before this one. Unlike `gather`, it does not grow with them."""
+        mine = np.array(values, np.int64)
+        before = np.zeros_like(mine)
+        if self.size > 1:
+            self._collective("Exscan", mine, before, self._mpi.SUM)
+        return before * (not self.is_root)  # MPI leaves that of rank 0 undefined.
+
     def barrier(self) -> None:
         if self.size > 1:
             self._collective("Barrier")

@@ -2,6 +2,7 @@
 
 import queue
 import threading
+from collections import defaultdict, deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -32,7 +33,7 @@ class _World:
     def __init__(self, size: int) -> None:
         self.offers: list[Any] = [None] * size
         self.combine: Callable[[list[Any]], Any] = list
-        self.mailboxes: list[queue.SimpleQueue[tuple[int, Array]]] = [
+        self.mailboxes: list[queue.SimpleQueue[tuple[int, Array] | None]] = [
             queue.SimpleQueue() for _ in range(size)
         ]
         self.barrier = threading.Barrier(size, self._meet, _PATIENCE)
@@ -40,13 +41,19 @@ class _World:
     def _meet(self) -> None:
         self.result = self.combine(self.offers)
 
+    def end(self) -> None:
+        """Wakes the ranks that wait for one which has failed."""
+        self.barrier.abort()
+        for mailbox in self.mailboxes:
+            mailbox.put(None)
+
 
 class PretendRank(Communicator):
     def __init__(self, world: _World, rank: int) -> None:
         super().__init__()
         self.rank, self.size, self.is_root = rank, len(world.offers), rank == 0
         self._world, self.traffic = world, Traffic()
-        self._early: list[tuple[int, Array]] = []
+        self._early: dict[int, deque[Array]] = defaultdict(deque)
 
     def _meet(self, offer: Any, combine: Callable[[list[Any]], Any], tables: int = 1) -> Any:
         self._world.offers[self.rank], self._world.combine = offer, combine
@@ -58,6 +65,10 @@ class PretendRank(Communicator):
     def _reduce(self, values: Any, operation: str) -> Any:
         result = self._meet(np.array(values), _OPERATIONS[operation].reduce)
         return result.copy() if result.ndim else result.item()
+
+    def _sum_before(self, values: Any) -> Array:
+        mine = np.array(values, np.int64)
+        return np.array(self._meet(mine, lambda offers: np.cumsum(offers, 0))[self.rank] - mine)
 
     def barrier(self) -> None:
         self._meet(None, list)
@@ -75,21 +86,25 @@ class PretendRank(Communicator):
         return np.array(self._meet(np.array(outgoing, np.int64), np.stack)[:, self.rank])
 
     def start_swap(self, sends: Blocks, gets: Blocks) -> list[Any]:
-        """It also ends at once."""
+        """It also ends at once. As in MPI, the messages between two ranks keep their order."""
+        sends, gets = ([block for block in blocks if block[1].nbytes] for blocks in (sends, gets))
         for rank, data in sends:
             self._world.mailboxes[rank].put((self.rank, data.copy()))
-        wanted, arrived, self._early = dict(gets), self._early[::-1], []
-        while wanted or arrived:
-            sender, data = (
-                arrived.pop() if arrived else self._world.mailboxes[self.rank].get(True, _PATIENCE)
-            )
-            if sender in wanted:
-                wanted.pop(sender)[...] = data
-            else:
-                self._early.append((sender, data))
+        for rank, place in gets:
+            while not self._early[rank]:
+                if not (letter := self._world.mailboxes[self.rank].get(True, _PATIENCE)):
+                    raise threading.BrokenBarrierError
+                self._early[letter[0]].append(letter[1])
+            place[...] = self._early[rank].popleft()
         self.traffic.messages += len(sends) + len(gets)
         self.traffic.message_bytes += sum(data.nbytes for _, data in (*sends, *gets))
         return []
+
+    def _all_fail(self, seconds: float) -> bool:
+        return False
+
+    def abort(self, code: int) -> None:
+        self._world.end()
 
     def take_traffic(self) -> Traffic:
         traffic, self.traffic = self.traffic, Traffic()
@@ -105,7 +120,7 @@ def on_pretend_ranks(size: int, job: Callable[[PretendRank], Result]) -> list[Re
         except threading.BrokenBarrierError:  # The rank that failed has the cause.
             return None
         except BaseException:
-            world.barrier.abort()
+            world.end()
             raise
 
     with ThreadPoolExecutor(size) as pool:

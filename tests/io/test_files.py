@@ -125,11 +125,11 @@ def test_bad_tables_name_the_line(tmp_path, old, new, expected):
 
 @pytest.mark.mpi
 def test_a_write_that_is_lost_never_gets_its_name(comm, folder, monkeypatch):
-    rows, fill = {"a": np.arange(1.0, 9)}, hdf5.fill_datasets
+    rows, fill = {"a": np.arange(1.0, 9)}, hdf5._fill_rows
     write_file(comm, folder / "a.hdf5", rows, {})
     before = (folder / "a.hdf5").read_bytes()
     lost = {"a": rows["a"] * (comm.rank < comm.size - 1)}
-    monkeypatch.setattr(hdf5, "fill_datasets", lambda c, path, _, *rest: fill(c, path, lost, *rest))
+    monkeypatch.setattr(hdf5, "_fill_rows", lambda c, path, _, *rest: fill(c, path, lost, *rest))
     with pytest.raises(hpcsph.SimulationError, match="does not read back"):
         write_file(comm, folder / "a.hdf5", rows, {})
     comm.barrier()
