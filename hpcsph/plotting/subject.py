@@ -1,5 +1,6 @@
 """A snapshot and its run, with whatever the figures ask of them worked out once."""
 
+import math
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,17 +12,29 @@ from hpcsph.analysis.distributions import RESOLVED_PARTICLES
 from hpcsph.analysis.fragments import heaviest
 from hpcsph.analysis.matter import Matter
 from hpcsph.analysis.outcome import Outcome, analyze_matter, link
-from hpcsph.analysis.sources import matter_of, origins_of, phase_of
+from hpcsph.analysis.sources import (
+    _check_analyzable,
+    _note_reduction,
+    matter_of,
+    origins_of,
+    phase_of,
+)
 from hpcsph.compiled.threads import Threads
-from hpcsph.errors import InputError
+from hpcsph.errors import InputError, warn
 from hpcsph.io import lineage_file
 from hpcsph.io.particle_files import ParticleFile
 from hpcsph.io.snapshot import Snapshot, list_snapshots
 from hpcsph.numerics.arrays import Array
 from hpcsph.output._warnings import summary_for
 from hpcsph.parallel.communicator import Communicator
+from hpcsph.plotting._sample import VARIABLE, most_particles, read_sample
+from hpcsph.plotting._stored import stored_figures, stored_outcome
 
 ALONE, ONE_THREAD = Communicator(), Threads()
+_PARTICLES_FOR_A_FRAGMENT = 10  # A row of fragments.csv takes about so much longer to read.
+# The kinds of figure that draw particles, and those that draw each fragment.
+_OF_PARTICLES = ("outcome", "slice", "projection", "particles", "surface", "origins", "shapes")
+_OF_FRAGMENTS = ("sizes", "orbits", "motion")
 
 
 def _has_particles(snapshot: Snapshot) -> bool:
@@ -29,13 +42,43 @@ def _has_particles(snapshot: Snapshot) -> bool:
 
 
 class Subject:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, _is_whole: bool = False) -> None:
         self.path, self.file = path, ParticleFile(path)
         self.header = self.file.header
+        self._stride = 1 if _is_whole else math.ceil(self.file.count / most_particles()) or 1
 
     @cached_property
+    def _rows(self) -> tuple[dict[str, Array], Array]:
+        """With the number of the file's particles that each stands for."""
+        if self._stride == 1:
+            return {"id": np.arange(self.file.count)} | self.file.read_all(), np.ones(1)
+        sample = read_sample(self.file, self._stride)
+        for note in (*self.file.notes, *self._notes_on("particles")):
+            warn(note)
+        return sample
+
+    @property
     def fields(self) -> dict[str, Array]:
-        return {"id": np.arange(self.file.count)} | self.file.read_all()
+        """Of a large file, they are a sample."""
+        return self._rows[0]
+
+    @property
+    def _widening(self) -> Array:
+        """How much wider each particle of a sample must be, to fill the room of the others."""
+        return np.asarray(self._rows[1] ** (1 / (self.header.dimensions if self.header else 3)))
+
+    def _notes_on(self, kind: str) -> list[str]:
+        """What a figure of this kind leaves out."""
+        more = f"Raise {VARIABLE} for more."
+        if kind in _OF_PARTICLES and self._stride > 1:
+            return [f"The particles are drawn from a sample of 1 in {self._stride}. {more}"]
+        if kind in _OF_FRAGMENTS and (shown := len(self.outcome.table)) < self._fragments:
+            return [f"Only the {shown} heaviest of {self._fragments} fragments are drawn. {more}"]
+        return []
+
+    @property
+    def _fragments(self) -> int:
+        return int(self.outcome.figures["fragments"])
 
     def _new_matter(self) -> Matter:
         if not self.file.count:
@@ -43,7 +86,11 @@ class Subject:
                 f"{self.file.path}: has no particles, since the point masses have taken them all "
                 "up. Use an earlier snapshot."
             )
-        return matter_of(ALONE, self.fields, self.header, self.file.time, self.file.point_masses)
+        fields = dict(self.fields)
+        if self._stride > 1:
+            fields["mass"] = fields["mass"] * self._rows[1]
+            fields |= {"radius": fields["radius"] * self._widening} if "radius" in fields else {}
+        return matter_of(ALONE, fields, self.header, self.file.time, self.file.point_masses)
 
     @cached_property
     def matter(self) -> Matter:
@@ -68,7 +115,8 @@ class Subject:
     @property
     def _is_cratered(self) -> bool:
         """A graded target that broke apart is shown by its fragments."""
-        crater, mass = self.matter.crater, self.matter.target_mass
+        crater = self._stored["crater"] if self._stored else self.matter.crater
+        mass = self.matter.target_mass
         return bool(crater and crater["ejecta"]["mass"] < (1 - _CRATERED) * mass)
 
     @property
@@ -83,9 +131,23 @@ class Subject:
         return rank[np.searchsorted(table["label"], labels)]
 
     @cached_property
+    def _stored(self) -> dict[str, Any] | None:
+        """The run's own figures, if its last snapshot is large or does not hold everything."""
+        is_reduced = self.header and (self.header.omitted or self.header.single)
+        return stored_figures(self.path, self.file.time) if is_reduced or self._stride > 1 else None
+
+    @cached_property
     def outcome(self) -> Outcome:
+        """It never comes from a sample."""
+        if self._stored:
+            most = most_particles() // _PARTICLES_FOR_A_FRAGMENT
+            return stored_outcome(self.path, self._stored, self.matter, most)
+        if self._stride > 1:
+            return Subject(self.path, _is_whole=True).outcome
+        _check_analyzable(self.file)
         matter = self._new_matter()
         origins = origins_of(ALONE, self.path, self.fields)
+        _note_reduction(ALONE, self.file, matter, origins)
         return analyze_matter(ALONE, ONE_THREAD, matter, lineage=origins)
 
     def _summary(self, analyzes: bool = False) -> dict[str, Any]:
@@ -119,7 +181,7 @@ class Subject:
         ids = self.fields["id"]
         former, order = np.full(len(ids), -1), np.argsort(ids)
         run = self if self.path.is_dir() else Subject(self.path.parent.parent)
-        for earlier in map(Subject, run.snapshots()):
+        for earlier in (Subject(path, _is_whole=True) for path in run.snapshots()):
             fields = earlier.fields
             if "aggregate" not in fields or earlier.matter.time > self.matter.time:
                 continue
