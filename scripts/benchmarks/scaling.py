@@ -68,9 +68,16 @@ def _count(comm: PretendRank, fields: dict[str, Array], rows: Array) -> dict[str
     return counts | {"gravity": comm.take_traffic()}
 
 
+def sent(traffic: Traffic, ranks: int) -> tuple[float, float]:
+    """The messages and the bytes that leave a rank, by the model. As many arrive."""
+    messages = traffic.messages / 2 + traffic.collectives * math.log2(ranks)
+    return messages, traffic.message_bytes / 2 + traffic.collective_bytes
+
+
 def _seconds(traffic: Traffic, ranks: int) -> float:
-    rounds = traffic.messages + traffic.collectives * math.log2(ranks)
-    return rounds * _LATENCY + (traffic.message_bytes / 2 + traffic.collective_bytes) / _BANDWIDTH
+    """A rank also waits for each message that arrives outside a collective call."""
+    messages, size = sent(traffic, ranks)
+    return (messages + traffic.messages / 2) * _LATENCY + size / _BANDWIDTH
 
 
 def modeled_efficiency(counts: list[dict[str, Any]]) -> float:

@@ -1,6 +1,7 @@
 """A disk that really fills up. These need root, and the Open MPI of scripts/test-cluster."""
 
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -17,6 +18,7 @@ LAUNCHERS = {
     "Open MPI, mpio driver": [*OPEN_MPI, "-n", "2", MPIO_PYTHON, "-c", MAIN],
 }
 SIZES = 6
+SNAPSHOTS = changed(IMPACT, {"phase.impact": {"snapshot_interval": 5}})
 
 pytestmark = pytest.mark.skipif(not MPIO_PYTHON, reason="Run scripts/test-cluster.")
 
@@ -39,7 +41,7 @@ def test_a_full_disk_leaves_no_bad_file_under_a_final_name(tmp_path, disk, libra
         words = [*LAUNCHERS[library], "run", tmp_path / "a.ini", f"--output={output}", flag]
         return subprocess.run(words, capture_output=True, text=True, timeout=300)
 
-    write_ini(tmp_path / "a.ini", changed(IMPACT, {"phase.impact": {"snapshot_interval": 5}}))
+    write_ini(tmp_path / "a.ini", changed(SNAPSHOTS, run={"check_disk": False}))
     whole, out = tmp_path / "whole", disk / "out"
     unbroken = run(whole, "--overwrite")
     assert unbroken.returncode == 0
@@ -58,3 +60,21 @@ def test_a_full_disk_leaves_no_bad_file_under_a_final_name(tmp_path, disk, libra
     assert re.findall("Warning.*", done.stdout) == re.findall("Warning.*", unbroken.stdout)
     assert_same_particles(by_id(whole), by_id(out), 0)
     assert (out / "fragments.csv").read_bytes() == (whole / "fragments.csv").read_bytes()
+
+
+def test_a_run_that_cannot_fit_is_refused_and_one_that_just_fits_is_not(tmp_path, disk):
+    def run(*flags):
+        words = [*LAUNCHERS["MPICH"], "run", tmp_path / "a.ini", f"--output={disk / 'out'}", *flags]
+        return subprocess.run(words, capture_output=True, text=True, timeout=300)
+
+    whole = {"phase.impact": {"duration": 20, "max_steps": "none"}}
+    write_ini(tmp_path / "a.ini", changed(SNAPSHOTS, whole))
+    assert run().returncode == 0
+    needed = shutil.disk_usage(disk).used
+    shutil.rmtree(disk / "out")
+    resize(disk, needed // 2)
+    done = run()
+    assert (done.returncode, done.stderr.count("the disk has room for")) == (2, 1)
+    assert not list(disk.iterdir())
+    resize(disk, needed + 40_000)  # A small file may be written beside the one that it replaces.
+    assert run().returncode == 0

@@ -1,20 +1,17 @@
 """These need the SLURM and the second environment that scripts/test-cluster makes."""
 
 import csv
-import json
 import shlex
-import subprocess
 import sys
-import time
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
+from jobs import CHECKOUT, call, drain, summary, wait_until
 
 from support import IMPACT, MPIO_PYTHON, OPEN_MPI, assert_same_particles, by_id, changed, write_ini
 
-CHECKOUT = Path(__file__).parents[2]
 HPCSPH = (sys.executable, "-m", "hpcsph")
 LONG = changed(IMPACT, {"phase.impact": {"duration": 1e5, "max_steps": 8000}})
 GRID = changed(IMPACT, sweep={"impact.speed": "3, 5 km/s", "impact.angle": "15, 45"})
@@ -26,36 +23,6 @@ pytestmark = pytest.mark.skipif(not MPIO_PYTHON, reason="Run scripts/test-cluste
 def in_scratch_folder(tmp_path, monkeypatch):
     (tmp_path / "my runs").mkdir()
     monkeypatch.chdir(tmp_path / "my runs")
-
-
-def call(*command, code=0):
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=600)
-    assert done.returncode == code, done.stdout + done.stderr
-    return done.stdout + done.stderr
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 400
-    while not condition():
-        assert time.monotonic() < deadline, [p.read_text() for p in Path().rglob("slurm-*.out")]
-        time.sleep(0.2)
-
-
-def drain():
-    """SLURM holds a requeued job for two minutes, which a test need not wait for."""
-
-    def is_empty():
-        jobs = call("squeue", "--noheader", "--array", "--format=%i %r").splitlines()
-        for job in (line.split()[0] for line in jobs if "BeginTime" in line):
-            time.sleep(3)  # A start in the second of the requeue gets a revoked credential.
-            subprocess.run(["scontrol", "update", f"JobId={job}", "StartTime=now"])
-        return not jobs
-
-    wait_until(is_empty)
-
-
-def summary(folder):
-    return json.loads(Path(folder, "summary.json").read_text())
 
 
 def test_srun_on_four_ranks():
