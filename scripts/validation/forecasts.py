@@ -21,6 +21,8 @@ _RUNS: dict[str, tuple[str, dict[str, Any]]] = {
         {_TARGET: 3e4, "body.target.material": "ice", "body.target.spin_period": "8 h"}
         | {"surroundings.frame_spin": "0, 0, 0", "sph.scheme": "reconstructed"}
         | {"material.ice.strength": "drucker-prager", "impact.speed": 3e3, "impact.angle": 30}
+        | {"material.ice.cohesion": 1e7, "material.ice.dry_friction": 0.6}
+        | {"material.ice.internal_friction": 1.5}
         | {"run.provenance": True, "run.snapshot_fields": "analysis", "run.precision": "double"}
         | {"phase.impact.duration": 150, "phase.impact.snapshot_interval": 25},
     ),
