@@ -32,9 +32,10 @@ from hpcsph.plotting._stored import stored_figures, stored_outcome
 
 ALONE, ONE_THREAD = Communicator(), Threads()
 _PARTICLES_FOR_A_FRAGMENT = 10  # A row of fragments.csv takes about so much longer to read.
-# The kinds of figure that draw particles, and those that draw each fragment.
-_OF_PARTICLES = ("outcome", "slice", "projection", "particles", "surface", "origins", "shapes")
-_OF_FRAGMENTS = ("sizes", "orbits", "motion")
+# The kinds of figure that draw one snapshot's particles, those of others too, and each fragment.
+_OF_PARTICLES = ("slice", "projection", "particles", "surface")
+_OF_OTHER_SNAPSHOTS = ("outcome", "origins", "shapes")
+_OF_FRAGMENTS = ("outcome", "sizes", "orbits", "motion")
 
 
 def _has_particles(snapshot: Snapshot) -> bool:
@@ -69,12 +70,16 @@ class Subject:
 
     def _notes_on(self, kind: str) -> list[str]:
         """What a figure of this kind leaves out."""
-        more = f"Raise {VARIABLE} for more."
-        if kind in _OF_PARTICLES and self._stride > 1:
-            return [f"The particles are drawn from a sample of 1 in {self._stride}. {more}"]
+        if kind == "outcome" and self._is_cratered:
+            return []
+        stride, notes = self._stride, []
+        if kind in _OF_OTHER_SNAPSHOTS and self.path.is_dir():
+            stride = math.ceil(max(s.total for s in list_snapshots(self.path)) / most_particles())
+        if kind in (*_OF_PARTICLES, *_OF_OTHER_SNAPSHOTS) and stride > 1:
+            notes.append(f"The particles are drawn from a sample of 1 in {stride}.")
         if kind in _OF_FRAGMENTS and (shown := len(self.outcome.table)) < self._fragments:
-            return [f"Only the {shown} heaviest of {self._fragments} fragments are drawn. {more}"]
-        return []
+            notes.append(f"Only the {shown} heaviest of {self._fragments} fragments are drawn.")
+        return [" ".join([*notes, f"Raise {VARIABLE} for more."])] if notes else []
 
     @property
     def _fragments(self) -> int:

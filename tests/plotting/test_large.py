@@ -59,7 +59,8 @@ def test_a_report_reads_no_snapshot_whole_and_has_the_figures_of_the_run(family,
         np.testing.assert_allclose(stored.columns[name], whole.columns[name][order], rtol=1e-9)
     with pytest.warns(hpcsph.InputWarning, match="a sample of 1 in"):
         assert "Largest remnant" in hpcsph.report(family).read_text()
-    for kind, words in ("sizes", "Only the 50 heaviest"), ("slice", "a sample of 1 in"):
+    notes = {"sizes": "Only the 50", "slice": "a sample of 1 in", "outcome": "1 in 9. Only the 50"}
+    for kind, words in notes.items():
         assert words in hpcsph.plot(family, kind).texts[0].get_text()
 
 
