@@ -9,6 +9,7 @@ from hpcsph.config.settings import DEFAULT_MATERIAL, MOST_BODIES, SphSettings
 from hpcsph.errors import InputError, SimulationError, warn
 from hpcsph.io import tables
 from hpcsph.io._flaws import with_flaws
+from hpcsph.io._reduced import lacking, refuse_lack
 from hpcsph.io.atomic import replacing_path
 from hpcsph.io.foreign.flat_hdf5 import MILUPHCUDA_FIELDS, write_miluphcuda
 from hpcsph.io.foreign.source import Columns
@@ -124,6 +125,8 @@ def convert_file(file: ParticleFile, path: Path) -> list[str]:
     kind = path.suffix.lower()
     if kind not in _SUFFIXES:
         raise InputError(f"{path}: names no format. End it in one of {', '.join(_SUFFIXES)}.")
+    needed = {".h5": MILUPHCUDA_FIELDS, ".bt": ("density",)}.get(kind, ())
+    refuse_lack(file.path, lacking(file.header, needed), f"a {kind} file")
     with replacing_path(path) as partial:
         if kind == ".hdf5":
             kept = _write_snapshot(partial, file)

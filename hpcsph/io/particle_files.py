@@ -34,7 +34,8 @@ class _Snapshot(Source):
             self._skipped = self.point_masses["row"]
             self.count -= len(self._skipped)
             for name, total in self.checksums.items():
-                self.checksums[name] = (total - int(checksum(self.point_masses[name]))) % 2**64
+                stored = self.header._as_stored(name, self.point_masses[name])
+                self.checksums[name] = (total - int(checksum(stored))) % 2**64
 
     def read(self, begin: int, end: int) -> Columns:
         particles_before = self._skipped - np.arange(len(self._skipped))
@@ -189,7 +190,8 @@ class ParticleFile:
         return self._source.read(begin, end)
 
     def _sums_of(self, columns: Columns) -> Array:
-        return np.array([checksum(columns[name]) for name in self._checksums], np.uint64)
+        stored = self.header._as_stored if self.header else lambda _, values: values
+        return np.array([checksum(stored(k, columns[k])) for k in self._checksums], np.uint64)
 
     def read_share(self) -> Columns:
         """This rank's even share of the rows, with ids. All ranks must call it."""

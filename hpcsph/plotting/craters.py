@@ -47,7 +47,7 @@ def _draw_profile(axes: Any, crater: dict[str, Any]) -> None:
 
 
 def draw_crater(figure: Figure, subject: Subject, _: PlotOptions) -> None:
-    if not (crater := subject.matter.crater):
+    if not (crater := subject.outcome.figures["crater"]):
         raise InputError(
             f"{subject.path}: is not from a run with analysis = crater, so has no crater."
         )

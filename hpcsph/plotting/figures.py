@@ -65,8 +65,9 @@ def make_figure(kind: str, subject: Subject, options: PlotOptions) -> Figure:
         polar = "polar" if kind == "directions" else None
         target = figure if kind in _OWN_LAYOUT else figure.add_subplot(projection=polar)
         KINDS[kind][0](target, subject, options)
+        notes = subject._notes_on(kind)
         if kind == "outcome":
             kind = "crater" if _shows_crater(subject, options) else "sizes"
         doubts = doubts_of(subject._summary(analyzes=True)) if kind in _SHOWN else {}
         texts = dict.fromkeys(text for name, text in doubts.items() if name in _SHOWN[kind])
-        return _with_footnote(figure, [f"Warning: {text}" for text in texts])
+        return _with_footnote(figure, [*(f"Warning: {text}" for text in texts), *notes])

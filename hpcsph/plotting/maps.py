@@ -24,7 +24,9 @@ def _sums(subject: Subject, camera: Camera, values: Array, projected: bool) -> A
     matter, pixel = subject.matter, camera.width / _SIDE
     place, mass = camera.in_pixels(matter.spheres["position"], _SIDE), matter.spheres["mass"]
     volume = mass / subject.fields["density"] if "density" in subject.fields else matter.volume
-    h = subject.fields.get("smoothing_length", SphSettings.eta * volume ** (1 / matter.dimensions))
+    h = SphSettings.eta * volume ** (1 / matter.dimensions)
+    if "smoothing_length" in subject.fields:
+        h = subject.fields["smoothing_length"] * subject._widening
     h, dimensions = np.maximum(h, pixel), 2 if projected else matter.dimensions
     place[:, 2] *= not projected
     sums = np.zeros((2, _SIDE, _SIDE))

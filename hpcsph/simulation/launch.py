@@ -21,7 +21,7 @@ from hpcsph.errors import InputError
 from hpcsph.io.checkpoint import LATEST
 from hpcsph.io.collective import uses_mpio
 from hpcsph.machine.allocator import allocate_for
-from hpcsph.machine.memory import check_memory
+from hpcsph.machine.memory import _check_checkpoint_fits, check_memory
 from hpcsph.machine.slurm import is_requeued
 from hpcsph.materials.catalog import CATALOG
 from hpcsph.output._citations import write_citations
@@ -33,6 +33,7 @@ from hpcsph.parallel._failures import end_all_if_alone
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.particles import Particles
 from hpcsph.setup._choices import check_momentum_reset
+from hpcsph.setup._disk import check_room_to_resume, check_room_to_start
 from hpcsph.setup.estimates import derived_values
 from hpcsph.setup.fingerprints import check_same_inputs, input_digests
 from hpcsph.setup.inputs import Source, prepare, read_parameters, with_materials, write_arrays
@@ -140,7 +141,7 @@ class _Run:
         parameters = self.parameters = setup.parameters
         check_memory(comm, count := sum(body.count for body in setup.bodies))
         allocate_for(count // comm.size)
-        lines = derived_values(setup)
+        lines = derived_values(setup) + comm.on_root(lambda: check_room_to_start(setup))
 
         def settle(document: Document) -> str:
             def must_stop(_: object) -> bool:
@@ -197,6 +198,7 @@ class _Run:
 
     def _go_on(self, saved: Saved) -> tuple[dict[str, Particles], Progress, list[str]]:
         progress = saved.progress
+        check_room_to_resume(self.comm, self.parameters, progress, saved.sets)
         allocate_for(len(saved.sets["active"]))
         lines = [f"Warning: {saved.warning}"] if saved.warning else []
         lines.append(f"Resuming at step {progress.total_steps}, time {progress.time:.6g} s")
@@ -212,6 +214,8 @@ class _Run:
         if was_stopped and not is_finished and comm.on_root(is_requeued):
             self._say_unlogged(f"The run stays stopped. Remove {folder.path / STOP} to go on.")
             return comm.broadcast(self.summary("stopped") | earlier | {"status": "stopped"})
+        if resume:
+            _check_checkpoint_fits(comm, folder.path)
         saved = load_checkpoint(comm, folder.path) if resume else None
         if saved or is_finished:
             self._keep_former_steps(saved)

@@ -102,7 +102,7 @@ def settled_body(
     settling = _settling_run(parameters)
     folder = Path(parameters.run.settled or "") / _fingerprint(comm, settling)
     document, lock = parse_document(settling.as_text(), "the settling", Path()), FolderLock(folder)
-    kept = ("threads", "checkpoint_interval", "energy_limit")
+    kept = ("threads", "checkpoint_interval", "energy_limit", "check_disk")
     changes = {key: getattr(parameters.run, key) for key in kept}
     changes |= {"output": folder / "run", "wall_time": interrupts.seconds_left()}
     for key, value in changes.items():

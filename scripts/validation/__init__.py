@@ -8,6 +8,7 @@ from validation import (
     disk_faults,
     distributions,
     families,
+    forecasts,
     fracture,
     gases,
     grading,
@@ -56,5 +57,6 @@ PROBLEMS = {
         craters.individual_steps, grading.graded_wave,
         soft_piles.pile_at_rest, soft_piles.critical_spin, soft_piles.tidal_limit,
         soft_piles.beside_lammps, headlines.random_setups, intervals.intervals,
+        forecasts.forecasts,
     )
 }  # fmt: skip

@@ -8,7 +8,7 @@ from mpi4py import MPI
 import hpcsph
 from hpcsph.simulation.interrupts import Interrupts, Request
 from hpcsph.sph.solver import SphSolver
-from support import IMPACT, assert_same_particles, by_id, changed, run
+from support import IMPACT, assert_same_particles, by_id, changed, flip_a_bit, run
 
 pytestmark = pytest.mark.mpi
 
@@ -113,14 +113,7 @@ def test_a_damaged_checkpoint_gives_way_to_the_one_before(comm, folder, monkeypa
     stop_every(monkeypatch, 15, Request.CHECKPOINT)
     run(IMPACT, folder / "whole")
     run(IMPACT, folder / "hurt")
-
-    def hurt():
-        path = folder / "hurt/checkpoint.hdf5"
-        content = bytearray(path.read_bytes())
-        content[len(content) // 2] ^= 1
-        path.write_bytes(content)
-
-    comm.on_root(hurt)
+    comm.on_root(lambda: flip_a_bit(folder / "hurt/checkpoint.hdf5", "active/rates"))
     comm.on_root((folder / "hurt/summary.json").unlink)
     run(IMPACT, folder / "hurt", resume=True)
     assert "fail the checksum" in (folder / "hurt/log.txt").read_text()

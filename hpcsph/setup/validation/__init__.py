@@ -10,7 +10,7 @@ from hpcsph.bodies.plan import BodyPlan
 from hpcsph.config.document import Document
 from hpcsph.config.parameters import Parameters
 from hpcsph.parallel.communicator import Communicator
-from hpcsph.setup.validation import _scheme, bodies, particles, timing, units
+from hpcsph.setup.validation import _scheme, _snapshots, bodies, particles, timing, units
 
 
 def validate(
@@ -21,7 +21,7 @@ def validate(
     def of_settings() -> list[str]:
         return [
             warning
-            for part in (units, bodies, timing, _scheme)
+            for part in (units, bodies, timing, _scheme, _snapshots)
             for warning in part.warnings(parameters, document, plans)
         ]
 
