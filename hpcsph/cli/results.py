@@ -12,7 +12,8 @@ from hpcsph.parsing.paths import user_path
 
 _KINDS = (
     "outcome", "slice", "projection", "particles", "surface", "origins", "sizes", "speeds",
-    "directions", "history", "shapes", "crater", "pile", "orbits", "motion", "provenance", "movie",
+    "directions", "history", "shapes", "crater", "pile", "orbits", "motion", "provenance", "spins",
+    "axis-ratios", "gallery", "movie",
 )  # fmt: skip
 _ANY_PATH = "a particle file, or a run's folder for its last snapshot"
 FIT_RANGE_HELP = "diameters for the slopes, as in '2, 10 km'"

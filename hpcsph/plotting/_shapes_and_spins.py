@@ -26,20 +26,26 @@ _RESOLVED = {"marker": "o", "color": COLORS[0], "ms": 4.5, "ls": ""}
 _OBSERVED = {"marker": "+", "color": "0.2", "ms": 5, "mew": 0.8, "ls": "", "zorder": 1.5}
 
 
-def _members(subject: Subject, least: int) -> Array:
-    table = subject.outcome.table
-    if subject.matter.dimensions < 3 or not (table["count"] >= least).any():
+def _require(subject: Subject, is_shown: Array) -> None:
+    if subject.matter.dimensions < 3 or not is_shown.any():
         raise InputError(
-            f"{subject.file.path}: has no fragment of {least} or more particles in three "
+            f"{subject.file.path}: has no fragment of {_FEWEST_SHOWN} or more particles in three "
             "dimensions. Merged spheres have no shape, so run with collisions = rubble."
         )
-    return table[table["count"] >= least]
+
+
+def _members(subject: Subject) -> tuple[Array, dict[str, Array]]:
+    """The table of the fragments that are shown, and its further columns."""
+    table, more = subject.outcome.table, subject.outcome.more
+    is_shown = (table["particles"] >= _FEWEST_SHOWN) & (table["axes"][:, 2] < table["axes"][:, 0])
+    _require(subject, is_shown)
+    return table[is_shown], {name: column[is_shown] for name, column in more.items()}
 
 
 def draw_spins(axes: Any, subject: Subject, options: PlotOptions) -> None:
-    table = _members(subject, _FEWEST_SHOWN)
+    table, more = _members(subject)
     unit, name = length_unit(table["diameter"].max())
-    rate, is_resolved = np.linalg.norm(table["spin"], axis=1), table["count"] >= SPIN_PARTICLES
+    rate, is_resolved = np.linalg.norm(table["spin"], axis=1), more["spin_resolved"] > 0
     points = np.array([table["diameter"] / unit, 2 * math.pi / 3600 / np.where(rate, rate, np.nan)])
     axes.plot(*points[:, ~is_resolved], label=f"under {SPIN_PARTICLES} particles", **_FAINT)
     axes.plot(*points[:, is_resolved], label="resolved", **_RESOLVED)
@@ -58,9 +64,9 @@ def draw_spins(axes: Any, subject: Subject, options: PlotOptions) -> None:
 
 
 def draw_axis_ratios(axes: Any, subject: Subject, options: PlotOptions) -> None:
-    table = _members(subject, _FEWEST_SHOWN)
+    table, more = _members(subject)
     points = (table["axes"][:, :0:-1] / table["axes"][:, :1]).T
-    is_resolved, is_lobed = table["count"] >= SHAPE_PARTICLES, table["neck"] > 0
+    is_resolved, is_lobed = more["shape_resolved"] > 0, more["neck_ratio"] > 0
     axes.fill([0, 1, 1], [0, 1, 0], color="0.95", lw=0, zorder=0)  # No body has c above b.
     axes.axvline(FLAT, color="0.75", lw=0.8, ls=":", zorder=-1)
     axes.plot(*points[:, ~is_resolved], label=f"under {SHAPE_PARTICLES} particles", **_FAINT)
@@ -77,8 +83,8 @@ def draw_axis_ratios(axes: Any, subject: Subject, options: PlotOptions) -> None:
 
 def _portrait(axes: Any, subject: Subject, fragment: Array) -> None:
     """Along its shortest axis, with the longest across the picture."""
-    matter = subject.outcome.matter
-    s, rows = matter.spheres, subject.outcome.fragment_ids == fragment["id"]
+    matter = subject.matter
+    s, rows = matter.spheres, subject._linked[0] == fragment["label"]
     arm = s["position"][rows] - fragment["position"]
     place = arm @ np.linalg.eigh((arm.T * s["mass"][rows]) @ arm)[1][:, ::-1]
     radius = 0.62 * matter.spacing[rows] if matter.is_sph else s["radius"][rows]
@@ -98,7 +104,10 @@ def _portrait(axes: Any, subject: Subject, fragment: Array) -> None:
 
 
 def draw_gallery(figure: Figure, subject: Subject, _: PlotOptions) -> None:
-    members = heaviest(ALONE, _members(subject, _FEWEST_SHOWN), _MOST_IN_GALLERY)
+    subject = subject if subject._stride == 1 else Subject(subject.path, _is_whole=True)
+    table = subject._linked[1]
+    _require(subject, is_shown := (table["count"] >= _FEWEST_SHOWN) & ~table["is_other"])
+    members = heaviest(ALONE, table[is_shown], _MOST_IN_GALLERY)
     columns = min(len(members), _GALLERY_COLUMNS)
     rows = math.ceil(len(members) / columns)
     figure.set_size_inches(max(2.6 * columns, 4), 2.8 * rows)

@@ -20,13 +20,16 @@ from hpcsph.parsing.text import unreadable
 from hpcsph.version import VERSION
 
 _CHUNK = 8192  # This bounds only the memory.
-_WORDS, _WHOLE = ("shape_class", "binary_kind"), ("id", "particles", "primary", "other_body")
+_WORDS = ("shape_class", "binary_kind")
+_WHOLE = ("id", "particles", "primary", "other_body", "shape_resolved", "spin_resolved")
 
 
 def stored_figures(folder: Path, time: float | None) -> dict[str, Any] | None:
     """If the run is finished at this time. Another version may have had other figures."""
     summary = OutputFolder(folder).read_summary() if folder.is_dir() else {}
     if summary.get("status") != "finished" or summary.get("version") != VERSION:
+        return None
+    if "spins" not in summary["analysis"] and summary["analysis"]["fragments"]:
         return None
     is_usable = summary["analysis"]["time"] == time and is_present(folder / fragment_list.FILE_NAME)
     return dict(summary["analysis"]) if is_usable else None

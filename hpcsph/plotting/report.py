@@ -121,8 +121,9 @@ def _write_report(
     found, is_solid = subject.outcome.figures, subject.matter.dimensions == 3
     is_family = is_solid and not has_crater and found["fragments"] >= _FEWEST_FRAGMENTS
     idle: tuple[str, ...] = () if is_family or observed or published else _OF_FAMILIES
-    if (found["spins"] or {}).get("resolved", 0) < _FEWEST_RESOLVED:
+    if (found.get("spins") or {}).get("resolved", 0) < _FEWEST_RESOLVED:
         idle += ("spins", "axis-ratios", "gallery")
+    idle += ("gallery",) * (subject._stride > 1)  # It needs the whole snapshot.
     has_shape = is_solid and found["largest_linked"]["method"] == "linked"
     captions = _OF_CRATERS if has_crater else {"crater": _OF_CRATERS["crater"]} | _CAPTIONS
     for kind, caption in captions.items():

@@ -35,7 +35,7 @@ _PARTICLES_FOR_A_FRAGMENT = 10  # A row of fragments.csv takes about so much lon
 # The kinds of figure that draw one snapshot's particles, those of others too, and each fragment.
 _OF_PARTICLES = ("slice", "projection", "particles", "surface")
 _OF_OTHER_SNAPSHOTS = ("outcome", "origins", "shapes")
-_OF_FRAGMENTS = ("outcome", "sizes", "orbits", "motion")
+_OF_FRAGMENTS = ("outcome", "sizes", "orbits", "motion", "spins", "axis-ratios")
 
 
 def _has_particles(snapshot: Snapshot) -> bool:

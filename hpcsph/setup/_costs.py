@@ -37,6 +37,8 @@ SECONDS = {
     "aggregates": 5.93e-6,
     "soft step": 0.0,
     "soft contacts": 8.29e-8,
+    "granular lists": 8e-7,
+    "granular contacts": 2.2e-8,
 }
 BYTES = {
     "rank": 248e6,
@@ -106,6 +108,14 @@ def _of_spheres(work: Workload, load: PhaseLoad) -> dict[str, float]:
     settings, steps = load.phase.settings, load.steps
     if settings.is_soft:
         return {"soft step": steps, "soft contacts": _particle_steps(work, load)}
+    if settings._is_rubble:
+        first = work.bodies[0]
+        strides = load.duration / settings._gravity_step(first.mass / first.volume)
+        return {
+            "gravity": strides * _gravity(load, load.first),
+            "granular lists": strides * load.first,
+            "granular contacts": steps * load.first,
+        }
     is_pulled = load.phase.physics.surroundings.does_work or work.parameters.point_masses
     if settings.accretes and settings.step_levels and not is_pulled:
         early = min(steps, 2**settings.step_levels)  # Until then most spheres have neighbors.
@@ -166,7 +176,7 @@ def memory_amounts(work: Workload) -> Mapping[str, float]:
             rows = _DOUBLE_ROWS if work.parameters.run.precision == "double" else 1
             scratch = (1 - _LISTS) * rows + _LISTS * _neighbors(work, load)
             return amounts | {"scratch": count * scratch}
-        if settings.is_soft:
+        if settings.is_soft or settings._is_rubble:
             return amounts | {"soft spheres": count}
         return amounts | {"hard spheres" if settings.collisions in _BOUNCING else "scratch": count}
 

@@ -123,7 +123,8 @@ def _certain(
         if parameters.point_masses and not settings.settles:
             yield Output(row * (phase.name not in written), [])
             return
-        snapshots = _snapshots(phase, settings.duration * (settings.max_steps is None))
+        is_timed = settings.max_steps is None and not settings._is_auto
+        snapshots = _snapshots(phase, settings.duration * is_timed)
         snapshots += bool(settings.max_steps and settings.duration)
         left = max(snapshots - written.get(phase.name, 0), 0)
         yield Output(left * row, [count * row_bytes(field for field in fields if field.kept)])

@@ -9,6 +9,7 @@ from hpcsph.declarations import Field
 from hpcsph.fields import BONDS, FIELDS
 from hpcsph.materials.material import CONSTANTS
 from hpcsph.materials.table import material_table
+from hpcsph.nbody._rubble.solver import add_rubble_fields
 from hpcsph.nbody.soft.contact_list import switch_soft_fields
 from hpcsph.particles import Particles
 from hpcsph.sph import individual_steps
@@ -47,6 +48,8 @@ def _of_sph(phase: Phase, lasting: set[str]) -> set[str]:
 
 def _of_spheres(phase: Phase) -> set[str]:
     switch_soft_fields(s := Particles("spheres"), phase.settings.is_soft)
+    if phase.settings._is_rubble:
+        add_rubble_fields(s)
     return {*s, *(field.name for field in BONDS.fields if phase.settings.failure == "elastic")}
 
 

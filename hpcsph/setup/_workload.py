@@ -8,6 +8,7 @@ import numpy as np
 from hpcsph.bodies.plan import BodyPlan, starts_as_spheres
 from hpcsph.config.parameters import Parameters, Phase
 from hpcsph.declarations import Field
+from hpcsph.setup._auto_duration import with_expected_duration
 from hpcsph.setup._fields_in_use import fields_by_phase
 from hpcsph.setup.forecast import _ejected_part, expected_steps, step_profiles
 
@@ -50,7 +51,7 @@ def _loose_particles(parameters: Parameters, bodies: Sequence[BodyPlan]) -> floa
 
 
 def workload(parameters: Parameters, bodies: Sequence[BodyPlan]) -> Workload:
-    count = sum(body.count for body in bodies)
+    parameters, count = with_expected_duration(bodies, parameters), sum(b.count for b in bodies)
     loose, present = min(_loose_particles(parameters, bodies), count), float(count)
     # Nothing tells whether the user's own spheres will meet.
     gathers = parameters.impact or not starts_as_spheres(parameters) or any(map(_is_debris, bodies))

@@ -15,6 +15,7 @@ from hpcsph.config._defaults import with_defaults
 from hpcsph.config.parameters import Parameters, Phase
 from hpcsph.materials.scaling import disruption_threshold
 from hpcsph.numerics.arrays import Array
+from hpcsph.setup._auto_duration import with_expected_duration
 from hpcsph.setup.steps import crater_step_rate, quiet_step, sound_speed_of
 
 # These enter only the forecast of the steps, and no result. The rate of strain in a front is
@@ -137,7 +138,7 @@ def _steps_until(
 def step_profiles(bodies: Sequence[BodyPlan], parameters: Parameters) -> dict[str, Profile]:
     """For each phase by its name, whatever its `max_steps`."""
     profiles, start = {}, 0.0
-    parameters = with_defaults(parameters, bool(bodies[0].grading))
+    parameters = with_expected_duration(bodies, with_defaults(parameters, bool(bodies[0].grading)))
     for phase in parameters.phases:
         with np.errstate(all="ignore"):  # A duration may mean never.
             steps = np.nan_to_num(_steps_until(bodies, parameters, phase, start), nan=_MOST).clip(

@@ -8,6 +8,7 @@ import numpy as np
 from hpcsph.bodies.plan import BodyPlan
 from hpcsph.config.parameters import Phase
 from hpcsph.constants import G
+from hpcsph.nbody._rubble.stiffness import Grains, rubble_step
 from hpcsph.nbody.soft.stiffness import PACKING, Scales, contact_law, contact_step
 from hpcsph.numerics.arrays import Array
 
@@ -71,6 +72,14 @@ def _soft_step(bodies: Sequence[BodyPlan], phase: Phase) -> float:
     )
 
 
+def _estimated_grains(bodies: Sequence[BodyPlan]) -> Grains:
+    """The remnant is taken to have half of all mass. The step goes as its cube root."""
+    count, mass, volume = np.sum([(b.count, b.mass, b.volume) for b in bodies], axis=0).tolist()
+    return Grains(
+        count, mass / count, math.cbrt(0.75 / math.pi * PACKING * volume / count), mass / 2
+    )
+
+
 def quiet_step(
     bodies: Sequence[BodyPlan], body: BodyPlan, phase: Phase, _is_rubble: bool = False
 ) -> float:
@@ -78,6 +87,8 @@ def quiet_step(
     settings, sph = phase.settings, phase.physics.sph
     if settings.is_soft:
         step = _soft_step(bodies, phase)
+    elif settings._is_rubble:
+        step = rubble_step(_estimated_grains(bodies), settings)
     elif settings.particle_kind == "spheres":
         step = settings._gravity_step(body.mass / body.volume)
     else:

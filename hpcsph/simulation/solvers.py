@@ -15,7 +15,7 @@ from hpcsph.materials.softening import keep_pressure
 from hpcsph.materials.table import material_table
 from hpcsph.mechanics.budgets import Budget
 from hpcsph.mechanics.impact_site import ImpactSite
-from hpcsph.nbody._rubble.solver import RubbleSolver
+from hpcsph.nbody._rubble.solver import RubbleSolver, add_rubble_fields
 from hpcsph.nbody._rubble.stiffness import Grains, measure_grains
 from hpcsph.nbody.lineage import Lineage
 from hpcsph.nbody.soft.contact_list import switch_soft_fields
@@ -139,6 +139,7 @@ def _prepare_rubble(c: Context, spheres: Particles, phase: Phase, _: Phase | Non
         gravity = Gravity(c.comm, c.threads, phase.physics.gravity, SOLID, c.run.precision)
         grains = measure_grains(c.comm, spheres, bound_mass(c.comm, gravity, spheres))
         c.carried["grains"] = dataclasses.asdict(grains)
+    add_rubble_fields(spheres)
 
 
 def _make_rubble(c: Context, spheres: Particles, phase: Phase) -> Solver:

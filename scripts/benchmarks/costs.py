@@ -48,6 +48,8 @@ RUNS: dict[str, tuple[str, dict[str, Any]]] = {
     "bouncing": ("rubble-pile", {_PILE: 3000, "phase.rest.duration": "2 h"}),
     "aggregates": ("aggregate-family", {_TARGET: 3000, _IMPACT: 20, _FALL: "8 h"}),
     "large pile": ("rubble-pile", {_PILE: 6e4, _SETTLE: 0, "phase.rest.duration": 200}),
+    "rubble": ("family-shapes", {_TARGET: 2e4, _FALL: "3 h"}),
+    "stiff rubble": ("family-shapes", {_TARGET: 5000, "phase.reaccumulate.max_overlap": 1e-3}),
     "soft": ("yorp", {_PILE: 700, "phase.spin.duration": "6 h"}),
     "large soft": ("yorp", {_PILE: 4e4, _SETTLE: 100, "phase.spin.duration": 100}),
 }
