@@ -1,6 +1,6 @@
 """Rubble beside slower methods, and the shapes and spins that it gives."""
 
-import time
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -151,10 +151,11 @@ def rubble_references(bench: Bench) -> None:
 
 def family_shapes(bench: Bench) -> None:
     """The example's members have the shapes that Sugiura et al. 2020 find, and spins that last."""
-    began = time.monotonic()
+    began = os.times().children_user
     run = bench.run("family-shapes", "run")
     if not bench.resume:
-        bench.show("minutes on the clock", (time.monotonic() - began) / 60, key="minutes")
+        minutes = (os.times().children_user - began) / 60
+        bench.show("minutes of all cores together", minutes, key="minutes")
     analysis, table = run.summary["analysis"], _fragments(run)
     shaped = table[table["particles"] >= SHAPE_PARTICLES]
     figures = {
