@@ -57,6 +57,12 @@ __all__ = [
 answer_to_old_names()
 
 
+def _run_path(path: AnyPath) -> Path:
+    from hpcsph.io._series_folder import last_run
+
+    return last_run(user_path(path))
+
+
 def _pass_on(path: AnyPath, summary: Mapping[str, Any], is_shown: bool = True) -> None:
     """A program may handle many runs, so there each warning names its own."""
     from hpcsph.output._warnings import warnings_of
@@ -75,7 +81,7 @@ def run(
     resume: bool = False,
     overwrite: bool = False,
     quiet: bool = False,
-    bodies: Mapping[str, Mapping[str, ArrayLike]] | None = None,
+    bodies: Mapping[str, Mapping[str, ArrayLike] | Snapshot | Analysis] | None = None,
     callback: Callable[[Step], object] | None = None,
 ) -> Result:
     """Runs a parameter file, or a dict of its sections, as `hpcsph run` does.
@@ -83,13 +89,15 @@ def run(
     All ranks of `comm`, an mpi4py communicator, must call this; by default that is all ranks.
     `overrides` maps "section.key" to a value. Raises InputError or SimulationError on all ranks.
 
-    `bodies` maps a body's name to its arrays: position, mass, and any other field of a particle
-    table; those of rank 0 count. `callback` is called on every rank after each step. If it
-    returns true on any, the run stops with a checkpoint.
+    `bodies` maps a body's name to its arrays: position, mass, and any other field of a snapshot;
+    those of rank 0 count. It also takes what `load`, `read` or `analyze` returns. `callback` is
+    called on every rank after each step. If it returns true on any, the run stops with a
+    checkpoint.
 
     With `quiet`, the run's warnings are not printed, but issued as ResultWarning.
     """
     from hpcsph.parallel.communicator import Communicator, world
+    from hpcsph.setup._given_bodies import with_analyses
     from hpcsph.setup.inputs import document_of, with_arrays
     from hpcsph.simulation.launch import launch
 
@@ -99,7 +107,9 @@ def run(
     ranks = world() if comm is None else Communicator(comm)
     source = parameters
     if bodies:
-        source = ranks.on_root(lambda: with_arrays(document_of(parameters, changes), bodies))
+        document = ranks.on_root(lambda: document_of(parameters, changes))
+        arrays, more = ranks.together(lambda: with_analyses(document, bodies))
+        source = ranks.on_root(lambda: with_arrays(document_of(document, more), arrays))
     result = launch(ranks, source, {} if bodies else changes, resume, overwrite, quiet, callback)
     if quiet:
         _pass_on(result.output, result.summary, ranks.is_root)
@@ -126,9 +136,12 @@ def friction(
 
 def load(path: str | PathLike[str]) -> Snapshot:
     """A snapshot, or the last one of a run's folder. Its fields are NumPy arrays, in SI."""
+    from hpcsph.io._named_numbers import with_names
     from hpcsph.io.snapshot import read_snapshot, snapshot_path
 
-    return read_snapshot(snapshot_path(user_path(path)))
+    snapshot = read_snapshot(snapshot_path(_run_path(path)))
+    with_names(snapshot.fields, snapshot.header.materials)
+    return snapshot
 
 
 def lineage(folder: AnyPath) -> dict[int, Array]:
@@ -140,7 +153,7 @@ def lineage(folder: AnyPath) -> dict[int, Array]:
 
     from hpcsph.io.lineage_file import FILE_NAME, read_lineage
 
-    particles, fragments = read_lineage(user_path(folder) / FILE_NAME)
+    particles, fragments = read_lineage(_run_path(folder) / FILE_NAME)
     order = np.lexsort((particles, fragments))
     ids, starts = np.unique(fragments[order], return_index=True)
     return dict(zip(ids.tolist(), np.split(particles[order], starts[1:]), strict=True))
@@ -151,7 +164,7 @@ def provenance(folder: AnyPath) -> dict[str, Array]:
     from hpcsph.io.lineage_file import FILE_NAME, read_provenance
     from hpcsph.parallel.communicator import Communicator
 
-    if not (fields := read_provenance(Communicator(), user_path(folder) / FILE_NAME)):
+    if not (fields := read_provenance(Communicator(), _run_path(folder) / FILE_NAME)):
         raise InputError(f"{folder}: has no provenance. Run it with provenance = true in [run].")
     return fields
 
@@ -177,16 +190,17 @@ def analyze(
     from hpcsph.output._warnings import summary_for
     from hpcsph.parallel._failures import failing_together
     from hpcsph.parallel.communicator import Communicator, world
+    from hpcsph.setup._given_bodies import FileAnalysis
 
     ranks = world() if comm is None else Communicator(comm)
     options = Options(
         method, linking_length, fit_range, None if orbit is None else parse_orbit(orbit)
     )
     with failing_together(ranks), _blas.one_thread():
-        analysis = analyze_file(ranks, user_path(path), options)
-    summary = ranks.on_root(lambda: summary_for(user_path(path), analysis.figures))
+        analysis = analyze_file(ranks, _run_path(path), options)
+    summary = ranks.on_root(lambda: summary_for(_run_path(path), analysis.figures))
     _pass_on(path, summary, ranks.is_root)
-    return analysis
+    return FileAnalysis(**vars(analysis), _path=user_path(path))
 
 
 def _plot_options(options: dict[str, Any]) -> Any:
@@ -209,7 +223,7 @@ def plot(
     from hpcsph.plotting.style import save
     from hpcsph.plotting.subject import Subject
 
-    figure = make_figure(kind, subject := Subject(user_path(path)), _plot_options(options))
+    figure = make_figure(kind, subject := Subject(_run_path(path)), _plot_options(options))
     if output is not None:
         save(figure, user_path(output))
     _pass_on(path, subject._summary())
@@ -222,7 +236,7 @@ def movie(folder: AnyPath, output: AnyPath, **options: Any) -> None:
     from hpcsph.plotting.movie import make_movie
     from hpcsph.plotting.subject import Subject
 
-    make_movie(subject := Subject(user_path(folder)), _plot_options(options), user_path(output))
+    make_movie(subject := Subject(_run_path(folder)), _plot_options(options), user_path(output))
     _pass_on(folder, subject._summary())
 
 
@@ -238,15 +252,17 @@ def report(
 
     path = user_path(folder) / "report.html" if output is None else user_path(output)
     options = _plot_options({"observed": observed, "published": published})
-    _pass_on(folder, _write_report(user_path(folder), path, options.observed, options.published))
+    _pass_on(folder, _write_report(_run_path(folder), path, options.observed, options.published))
     return path
 
 
 def read(path: AnyPath) -> dict[str, Array]:
     """The fields of a particle file of any known code, in SI."""
+    from hpcsph.io._named_numbers import with_names
     from hpcsph.io.particle_files import ParticleFile
 
-    return ParticleFile(user_path(path)).read_all()
+    file = ParticleFile(user_path(path))
+    return with_names(file.read_all(), file.materials)
 
 
 def convert(path: AnyPath, output: AnyPath) -> list[str]:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hpcsph.bodies import equilibrium
+from hpcsph.bodies._carried_file import CarriedFile
 from hpcsph.bodies.from_file import material_numbers
 from hpcsph.bodies.interior import Interior
 from hpcsph.bodies.packings import nearest_distance
@@ -13,8 +14,15 @@ from hpcsph.bodies.plan import BodyPlan, starts_as_spheres
 from hpcsph.config.parameters import Parameters
 from hpcsph.config.settings import BodySettings
 from hpcsph.constants import G
-from hpcsph.materials.states import loaded_state, matrix_stress
-from hpcsph.materials.table import material_table
+from hpcsph.materials.fracture import _RUBBLE_DAMAGE
+from hpcsph.materials.states import (
+    _solid_density_under,
+    loaded_state,
+    matrix_stress,
+    pressure_and_sound_speed,
+)
+from hpcsph.materials.table import Materials, material_table
+from hpcsph.mechanics.totals import bulk_of
 from hpcsph.numerics.arrays import Array
 from hpcsph.numerics.smoothing import kernel_values
 from hpcsph.parallel.communicator import Communicator
@@ -101,6 +109,38 @@ def _pressurize(
     return pressure
 
 
+def _bear(
+    p: Particles, materials: Materials, pressure: Array, rows: Array | slice = slice(None)
+) -> None:
+    """Gives these particles the density at which they have a pressure, with their own pores."""
+    distension = p["distension"][rows] if p.has("distension") else 1.0
+    state = p["material"][rows], distension * p["density"][rows], p["energy"][rows]
+    solid, p["energy"][rows] = _solid_density_under(materials, *state, distension * pressure[rows])
+    p["density"][rows] = p["initial_density"][rows] = solid / distension
+
+
+def _load_rubble(comm: Communicator, p: Particles, plan: BodyPlan, parameters: Parameters) -> None:
+    physics = parameters.phases[0].physics
+    if physics.gravity.method != "none":
+        spin = bulk_of(comm, p).spin + spin_of(plan.settings)
+        pressure = equilibrium.poisson_pressure(comm, p, plan.spacing, plan.dimensions, G, spin)
+        _bear(p, material_table(physics.materials.values()), pressure)
+
+
+def _harden(p: Particles, pressure: Array, parameters: Parameters) -> None:
+    """A fragment of softened matter keeps its pressure, and gets the density that goes with it.
+
+    Rubble whose grains have parted has no pressure at any modulus, and stays as loose as it is.
+    """
+    materials = material_table(parameters.phases[0].physics.materials.values())
+    distension, damage = p["distension"] if p.has("distension") else 1.0, p["crack"] ** 3
+    state = p["material"], distension * p["density"], p["energy"]
+    is_slack = (pressure == 0) | ((pressure < 0) & (damage >= _RUBBLE_DAMAGE))
+    intact = np.where((pressure < 0) & ~is_slack, 1 - damage, 1.0)
+    changes = ~is_slack | (pressure_and_sound_speed(materials, *state)[0] > 0)
+    _bear(p, materials, np.where(is_slack, 0.0, pressure / intact), changes)
+
+
 def _add_blast(comm: Communicator, p: Particles, plan: BodyPlan, kernel: str) -> None:
     distance = np.linalg.norm(p["position"] - plan.center, axis=1)
     h = comm.max(p.size.max(initial=0)) + comm.min(distance.min(initial=np.inf)) / 2
@@ -133,6 +173,10 @@ def build_body(
         else:
             columns["material"] = material_numbers(file, body, parameters, columns)
             p = _sph_particles(plan, parameters, columns)
+            if isinstance(file, CarriedFile) and file.is_unloaded:
+                _load_rubble(comm, p, plan, parameters)
+            elif isinstance(file, CarriedFile) and file.was_softened:
+                _harden(p, plan.columns["pressure"], parameters)
     if p.kind == "spheres":
         p["spin"] += spin
     elif body.blast_energy:

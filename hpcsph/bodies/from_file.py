@@ -6,10 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from hpcsph.bodies._carried_file import CarriedFile
 from hpcsph.bodies.plan import BodyPlan, kernel_reach, starts_as_spheres
 from hpcsph.config.document import Section
 from hpcsph.config.parameters import Parameters
 from hpcsph.config.settings import DEFAULT_MATERIAL, MOST_BODIES, BodySettings
+from hpcsph.errors import InputError
 from hpcsph.io.foreign.source import checked
 from hpcsph.io.particle_files import ParticleFile
 from hpcsph.numerics.arrays import Array
@@ -30,6 +32,14 @@ def material_numbers(
     return np.array(numbers, np.int32)[columns["material"]]
 
 
+def _lacks_materials(file: ParticleFile, section: Section) -> InputError:
+    return section.error(
+        "file",
+        f"is made of {', '.join(file.materials)}. Add a [material.NAME] section for each, or "
+        "give one material here.",
+    )
+
+
 def _check_file(file: ParticleFile, section: Section, parameters: Parameters) -> None:
     body = parameters.bodies[section.label]
     if not file.count:
@@ -37,7 +47,9 @@ def _check_file(file: ParticleFile, section: Section, parameters: Parameters) ->
     if "radius" in file.fields:
         if not starts_as_spheres(parameters):
             raise section.error(
-                "file", "holds spheres. Start with solver = nbody, or drop the radius column."
+                "file",
+                "holds spheres. Start with solver = nbody, drop the radius column, or add "
+                "fragment = largest to make SPH rubble of one clump.",
             )
         if "material" in file.fields and not file.header:
             raise section.error("file", "holds spheres, which have no material. Drop that column.")
@@ -61,34 +73,38 @@ def open_file(comm: Communicator, section: Section, body: BodySettings) -> Parti
     return ParticleFile(section.source or path, comm)
 
 
+def _checked_rows(comm: Communicator, file: ParticleFile, section: Section) -> dict[str, Array]:
+    """This rank's share."""
+    columns = file.read_share()
+    for name in ("position", "velocity", "mass"):  # A snapshot of a failure may hold anything.
+        comm.together(
+            partial(checked, file.path, {name: columns[name]}, comm.share_of(file.count)[0])
+        )
+    groups = Grouping(comm, ids := columns["id"])
+    if (
+        repeated := comm.max(groups.labels[groups.sum(np.ones(len(ids))) > 1].max(initial=-1))
+    ) >= 0:
+        raise section.error("file", f"has the id {repeated} twice. Give each row its own.")
+    return columns
+
+
 def plan_file(
     comm: Communicator, section: Section, parameters: Parameters, file: ParticleFile | None = None
 ) -> BodyPlan:
     body = parameters.bodies[section.label]
     file = file or open_file(comm, section, body)
     _check_file(file, section, parameters)
-    dimensions, columns = parameters.run.dimensions, file.read_share()
-    for name in ("position", "velocity", "mass"):  # A snapshot of a failure may hold anything.
-        comm.together(
-            partial(checked, file.path, {name: columns[name]}, comm.share_of(file.count)[0])
-        )
+    dimensions, columns = parameters.run.dimensions, _checked_rows(comm, file, section)
     material = material_numbers(file, body, parameters, columns)
     if comm.any((material < 0).any()):
-        raise section.error(
-            "file",
-            f"is made of {', '.join(file.materials)}. Add a [material.NAME] section for each, or "
-            "give one material here.",
-        )
+        raise _lacks_materials(file, section)
     if comm.any(
         columns["position"][:, dimensions:].any() or columns["velocity"][:, dimensions:].any()
     ):
         raise section.error("file", f"leaves dimensions = {dimensions}. Make those columns 0.")
     mass, ids = columns["mass"], columns["id"]
-    groups = Grouping(comm, ids)
-    if (
-        repeated := comm.max(groups.labels[groups.sum(np.ones(len(ids))) > 1].max(initial=-1))
-    ) >= 0:
-        raise section.error("file", f"has the id {repeated} twice. Give each row its own.")
+    if isinstance(file, CarriedFile) and file.origins:
+        ids = np.concatenate([ids, file.origins["id"]])
     if "radius" in columns:
         volume, size = 4 / 3 * math.pi * columns["radius"] ** 3, columns["radius"]
     else:

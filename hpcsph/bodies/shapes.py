@@ -12,10 +12,12 @@ import numpy as np
 from hpcsph.config.settings import BodySettings
 from hpcsph.errors import InputError
 from hpcsph.io.meshes import _read_model, usual_unit
+from hpcsph.numerics._turns import turn_matrix
 from hpcsph.numerics.arrays import Array
 
 _BALL_VOLUMES = {1: 2.0, 2: math.pi, 3: 4 / 3 * math.pi}
 _NUDGE = np.array([math.sqrt(2), math.pi]) * 1e-9  # It keeps rays off the edges of a mesh.
+_TILT = 1e-12  # It keeps lines from running parallel to a face or an axis.
 _RAYS = 200  # So many rays along each side find the parts of a mesh that lie within others.
 _FLAT = 1e-12  # A volume below this part of the size cubed is round-off.
 _MOST_POINTS, _MOST_PAIRS = 1 << 15, 1 << 17  # These bound only the memory.
@@ -67,8 +69,16 @@ class _Turned(Shape):
         self.dimensions, self.volume, self.farthest = shape.dimensions, shape.volume, shape.farthest
         self.half_size = np.minimum(np.abs(axes) @ shape.half_size, shape.farthest)
 
+    @property
+    def thickness(self) -> float:
+        return self._shape.thickness
+
+    def _turned(self, axes: Array) -> Shape:
+        return _Turned(self._shape, axes @ self._axes)
+
     def spans(self, y: Array, z: Array) -> Spans:
-        return self._shape._spans_along(np.stack([y, z], axis=1) @ self._axes[1:], self._axes[0])
+        direction = np.where(np.abs(self._axes[0]) < _TILT, _TILT, self._axes[0])
+        return self._shape._spans_along(np.stack([y, z], axis=1) @ self._axes[1:], direction)
 
 
 def _within_ball(origins: Array, direction: Array) -> tuple[Array, Array]:
@@ -253,7 +263,7 @@ class Mesh(Shape):
         return mesh
 
 
-def shape_of(body: BodySettings, dimensions: int) -> Shape:
+def _upright_shape(body: BodySettings, dimensions: int) -> Shape:
     diameter = body.diameter or 0.0
     if body.shape == "mesh":
         path = Path(body.mesh or "")
@@ -269,3 +279,9 @@ def shape_of(body: BodySettings, dimensions: int) -> Shape:
         return Tube(diameter, body.inner_diameter or 0.0, body.height)
     size = body.size or (diameter,) * dimensions
     return Box(size) if body.shape == "box" else Ellipsoid(size)
+
+
+def shape_of(body: BodySettings, dimensions: int) -> Shape:
+    shape = _upright_shape(body, dimensions)
+    is_turned = body.orientation and body.shape != "sphere"
+    return shape._turned(turn_matrix(body.orientation)) if is_turned else shape

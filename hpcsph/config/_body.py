@@ -10,6 +10,7 @@ from hpcsph.declarations import (
     setting,
 )
 from hpcsph.materials.material import Material
+from hpcsph.parsing._body_values import FragmentChoice, Turn
 from hpcsph.parsing.values import (
     Choice,
     Count,
@@ -94,6 +95,24 @@ class BodySettings:
     )
     file: str | None = setting(
         FilePath(), None, "A particle table or a snapshot, in place of a shape."
+    )
+    fragment: str | int | None = setting(
+        FragmentChoice(),
+        None,
+        "[One fragment](bodies.md#one-fragment) of the `file`, by its id in `fragments.csv`. It is "
+        "centered and at rest, and keeps its spin and its state.",
+    )
+    refine: int | None = setting(
+        Count(1, 10**6),
+        None,
+        "The number of [new particles](bodies.md#more-particles) for each of the `file`'s. A "
+        "merged sphere counts as the particles that it was made of.",
+    )
+    orientation: tuple[float, ...] | None = setting(
+        Turn(),
+        None,
+        "A turn of the body about an axis through its center, by the right-hand rule. A file's own "
+        "motion and stresses turn with it, but `spin` and `velocity` do not.",
     )
     material: str | None = setting(
         Name(),

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hpcsph.config._body import POINT_MASS_KEYS
+from hpcsph.config._series import SeriesSettings
 from hpcsph.config.settings import (
     FREE_IN_RUN,
     BodySettings,
@@ -62,6 +63,7 @@ class Parameters:
     phases: tuple[Phase, ...]
     notes: tuple[str, ...] = ()  # On settings that are valid but have no effect.
     point_masses: dict[str, BodySettings] = dataclasses.field(default_factory=dict)
+    series: SeriesSettings | None = None  # The other sections then have its first impact's values.
 
     @property
     def _moving_physics(self) -> Physics:
@@ -78,6 +80,10 @@ class Parameters:
             sections[f"body.{name}"] = {k: v for k, v in _entries(body) if k in POINT_MASS_KEYS}
         if self.impact:
             sections["impact"] = dict(_entries(self.impact))
+        if self.series:
+            sections["series"] = dict(_entries(self.series))
+            for key, name in self.series.places(list(self.bodies)[1]).items():
+                del sections[name][key]
         shared = {name: dict(_entries(part)) for name, part in self.physics.sections().items()}
         sections |= shared
         for phase in self.phases:

@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from hpcsph.config import rules
+from hpcsph.config._body_rules import check_bodies, check_series, notes_on_series
 from hpcsph.config._point_mass import with_point_masses_apart
 from hpcsph.config._scheme import impact_with_scheme, with_scheme
+from hpcsph.config._series import SeriesSettings, with_first_impact
 from hpcsph.config.document import Document, Section, check_no_values_in_comment, parse_document
 from hpcsph.config.notes import notes_on_idle_settings
 from hpcsph.config.parameters import Parameters, Phase, Physics
@@ -26,6 +28,8 @@ from hpcsph.config.settings import (
 )
 from hpcsph.errors import InputError
 from hpcsph.materials.material import Material
+from hpcsph.parsing._body_values import Turn
+from hpcsph.parsing._draws import Draws
 from hpcsph.parsing.limits import check_size
 from hpcsph.parsing.text import nearest
 from hpcsph.parsing.values import FilePath, Function, Layers, Schedule, Sides, Sizes, Triple
@@ -35,6 +39,7 @@ Settings = TypeVar("Settings")
 SINGLE_SECTIONS: dict[str, type] = {
     "run": RunSettings,
     "impact": ImpactSettings,
+    "series": SeriesSettings,
     "sph": SphSettings,
     "gravity": GravitySettings,
     "surroundings": SurroundingsSettings,
@@ -94,7 +99,7 @@ def _parse_entries(cls: type, section: Section, prefix: str = "") -> dict[str, A
         kind = fields[name].metadata["kind"]
         try:
             if entry.after_semicolon and isinstance(
-                kind, Layers | Schedule | Sides | Sizes | Triple
+                kind, Layers | Schedule | Sides | Sizes | Triple | Turn | Draws
             ):
                 check_no_values_in_comment(entry, kind.parse)
             if section.is_stored:
@@ -206,6 +211,10 @@ def resolve(document: Document, catalog: Mapping[str, Material]) -> Parameters:
     run = _read(RunSettings, document.section("run"))
     if not run.output:
         run = dataclasses.replace(run, output=f"out/{Path(document.name).stem}")
+    series = None
+    if "series" in document.sections:
+        series = _read(SeriesSettings, document.section("series"))
+        document = with_first_impact(document, series, run.seed)
     known = _material_names(document, catalog)
     bodies = {s.label: _read_body(s, known) for s in document.of_kind("body")}
     impact = None
@@ -238,10 +247,12 @@ def resolve(document: Document, catalog: Mapping[str, Material]) -> Parameters:
         for phase in phases
     )
     parameters = Parameters(run, bodies, impact, _at_rest_in_bodies(physics, bodies), phases)
-    parameters = with_point_masses_apart(parameters, document)
+    parameters = with_point_masses_apart(dataclasses.replace(parameters, series=series), document)
+    check_series(parameters, document)
+    check_bodies(parameters, document)
     rules.check_consistency(parameters, document)
     notes = tuple(notes_on_idle_settings(parameters, document, catalog))
-    return dataclasses.replace(parameters, notes=notes)
+    return dataclasses.replace(parameters, notes=notes + notes_on_series(parameters, document))
 
 
 def resolve_stored(text: str, name: str, catalog: Mapping[str, Material]) -> Parameters:

@@ -9,15 +9,25 @@ import numpy as np
 
 from hpcsph.errors import InputError, warn
 from hpcsph.io import tables
+from hpcsph.io._named_numbers import NamedNumbers
+from hpcsph.io._series_folder import last_run
 from hpcsph.io.foreign import _gadget, flat_hdf5, opensph, text
 from hpcsph.io.foreign.source import Columns, Source, checked
 from hpcsph.io.hdf5 import checksum, is_hdf5, reading
-from hpcsph.io.snapshot import checksum_note, read_snapshot, snapshot_path
+from hpcsph.io.snapshot import (
+    GROUPS,
+    SnapshotHeader,
+    checksum_note,
+    read_snapshot,
+    snapshot_fields,
+    snapshot_path,
+)
 from hpcsph.numerics.arrays import Array
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.parsing.text import nearest, unreadable
 
 _BATCH = 200_000  # This bounds only the memory.
+_SHAPES = {field.name: field.shape for kind in GROUPS for field in snapshot_fields(kind)}
 
 
 class _Snapshot(Source):
@@ -53,16 +63,30 @@ class Arrays(Source):
 
     format = "arrays"
 
-    def __init__(self, name: str, arrays: Mapping[str, Any]) -> None:
-        where, known = f"The arrays of {name}", [*tables.VECTORS, *tables.SCALARS]
+    def __init__(
+        self,
+        name: str,
+        arrays: Mapping[str, Any],
+        header: SnapshotHeader | None = None,
+        point_masses: dict[str, Array] | None = None,
+    ) -> None:
+        where, known = f"The arrays of {name}", list(_SHAPES)
+        self.header, self.point_masses = header, point_masses or {}
         if not isinstance(arrays, Mapping):
-            raise InputError(f"{where}: must map the names of fields to arrays. Give a dict.")
+            raise InputError(
+                f"{where}: must map the names of fields to arrays. Give a dict, or what load, read "
+                "or analyze returns."
+            )
         for key in set(arrays) - set(known):
             raise InputError(
                 f"{where}: unknown field {key!r}. Did you mean {nearest(str(key), known)}?"
             )
         if "position" not in arrays or "mass" not in arrays:
             raise InputError(f"{where}: need a position and a mass. Add them.")
+        beyond_tables = sorted(set(arrays) - {*tables.VECTORS, *tables.SCALARS})
+        for key in ("density", "smoothing_length") if "radius" not in arrays else ():
+            if beyond_tables and key not in arrays:  # The file that keeps them must have it.
+                raise InputError(f"{where}: have {beyond_tables[0]}, and so need {key}. Add it.")
         self.count, columns = 0, {}
         for key, given in ({"position": 0.0, "velocity": 0.0} | dict(arrays)).items():
             try:
@@ -71,7 +95,11 @@ class Arrays(Source):
                     self.count = len(np.atleast_2d(values))
                     if values.shape != (self.count, 3) or not self.count:
                         raise ValueError
-                if key == "material":
+                if key == "material" and isinstance(given, NamedNumbers) and given.names:
+                    self.materials = given.names
+                    if values.max() >= len(given.names):
+                        raise ValueError
+                elif key == "material":
                     self.materials, values = tables.material_column(values)
                 if values.dtype.kind not in "biuf":
                     raise ValueError
@@ -88,10 +116,10 @@ class Arrays(Source):
         for key, values in sorted(self._columns.items()):
             digest.update(key.encode())
             digest.update(values.data)
-        self.path = Path(f"{name}-{digest.hexdigest()[:12]}.csv")
+        self.path = Path(f"{name}-{digest.hexdigest()[:12]}.{'hdf5' if beyond_tables else 'csv'}")
 
     def _shape_of(self, key: str) -> tuple[int, ...]:
-        return (self.count, 3) if key in tables.VECTORS else (self.count,)
+        return (self.count, *_SHAPES[key])
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_columns": self.read(0, 0)}
@@ -146,7 +174,7 @@ def _open(path: Path) -> Source:
 
 def files_of(path: Path) -> list[Path]:
     """All that are read for this path."""
-    path = snapshot_path(path)
+    path = snapshot_path(last_run(path))
     if is_hdf5(path):
         with reading(path, "particle file") as file:
             return flat_hdf5.swift_parts(path, file)
@@ -163,7 +191,7 @@ class ParticleFile:
         self._comm = comm = comm or Communicator()
         if not isinstance(source, Source):
             path = source
-            source = comm.on_root(lambda: _open(snapshot_path(path)))
+            source = comm.on_root(lambda: _open(snapshot_path(last_run(path))))
         source.survey(comm)
         self._source, self.path, self.count, self.format = (
             source,
@@ -173,8 +201,8 @@ class ParticleFile:
         )
         self.time, self.materials, self.left_out = source.time, source.materials, source.left_out
         self._assumed = [f"{self.path}: {sentence}" for sentence in source._assumed]
-        self.header = source.header if isinstance(source, _Snapshot) else None
-        self.point_masses = source.point_masses if isinstance(source, _Snapshot) else {}
+        self.header = source.header if isinstance(source, _Snapshot | Arrays) else None
+        self.point_masses = source.point_masses if isinstance(source, _Snapshot | Arrays) else {}
         self._checksums = source.checksums if isinstance(source, _Snapshot) else {}
         self.fields = comm.on_root(lambda: set(source.read(0, 0)))
         self.damage_note: str | None = None  # Set once all rows of a snapshot have been read.

@@ -9,7 +9,7 @@ from hpcsph.materials import fracture
 from hpcsph.materials._loading import load
 from hpcsph.materials.eos import equation_of_state
 from hpcsph.materials.model import SphParticles
-from hpcsph.materials.table import Materials
+from hpcsph.materials.table import Materials, code_of
 from hpcsph.numerics.arrays import Array
 
 
@@ -41,6 +41,17 @@ def loaded_state(
     density, energy = np.array(density, float), np.array(energy, float)
     load(materials, material, np.ascontiguousarray(pressure, float), density, energy)
     return density, energy
+
+
+def _solid_density_under(
+    materials: Materials, material: Array, density: Array, energy: Array, pressure: Array
+) -> tuple[Array, Array]:
+    """As `loaded_state`, for the solid between the pores. A gas stays as it is."""
+    records = materials.records.copy()
+    records["distension"], records["porosity"] = 1.0, code_of("porosity", "none")
+    pressure = np.where(materials.of("is_gas", material) > 0, 0.0, pressure)
+    material = np.ascontiguousarray(material, np.int32)
+    return loaded_state(Materials(records, materials.grids), material, density, energy, pressure)
 
 
 def rest_density(materials: Materials, particles: SphParticles) -> Array:

@@ -16,12 +16,15 @@ from hpcsph.config.parameters import Parameters
 from hpcsph.config.resolve import resolve
 from hpcsph.fields import _POINT_MASSES
 from hpcsph.io.conversion import convert_file
-from hpcsph.io.particle_files import Arrays, ParticleFile
+from hpcsph.io.particle_files import ParticleFile
 from hpcsph.materials.catalog import CATALOG
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.parsing.paths import user_path
 from hpcsph.particles import Particles
+from hpcsph.setup._carrying import carried
 from hpcsph.setup._choices import chosen, describe_choices, overruled
+from hpcsph.setup._given_bodies import source_of
+from hpcsph.setup._series_runs import describe_series
 from hpcsph.setup.validation import validate
 
 Source = str | PathLike[str] | Mapping[str, Mapping[str, Any]] | Document
@@ -63,14 +66,14 @@ def read_parameters(
     return comm.on_root(read)
 
 
-def with_arrays(document: Document, bodies: Mapping[str, Mapping[str, Any]]) -> Document:
+def with_arrays(document: Document, bodies: Mapping[str, Any]) -> Document:
     """Each body's arrays stand in for a file that the run will keep in its folder."""
     given = {canonical(f"body.{name}"): arrays for name, arrays in bodies.items()}
     for name, arrays in given.items():
         if "file" in (section := document.section(name)).entries:
             raise section.error("file", "is given together with arrays. Remove one of them.")
         document.override(f"{name}.file", "arrays", document.name)
-        document.section(name).source = Arrays(name.partition(".")[2], arrays)
+        document.section(name).source = source_of(name.partition(".")[2], arrays)
     folder = Path(resolve(document, CATALOG).run.output).absolute() / "bodies"
     for name in given:
         document.override(
@@ -117,8 +120,13 @@ def prepare(
         m for name, f in files.items() if not parameters.bodies[name].material for m in f.materials
     ]
     parameters = with_materials(comm, parameters, document, named)
+    files = {
+        name: carried(comm, file, document.section(f"body.{name}"), parameters, preview)
+        for name, file in files.items()
+    }
     plans = plan_bodies(comm, parameters, document, files, preview)
     given, parameters = parameters, chosen(parameters, document, plans)
     doubts = (*overruled(given, document, plans), *validate(comm, parameters, document, plans))
     point_masses = plan_point_masses(comm, parameters, document, plans)
-    return Setup(parameters, plans, doubts, tuple(describe_choices(given, plans)), *point_masses)
+    choices = (*describe_choices(given, plans), *describe_series(parameters))
+    return Setup(parameters, plans, doubts, choices, *point_masses)

@@ -3,9 +3,11 @@
 import dataclasses
 import functools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from hpcsph.bodies._carried_file import CarriedFile
 from hpcsph.bodies.arrangement import _gap_between
 from hpcsph.bodies.build import build_body, spin_of
 from hpcsph.bodies.cratering import _site_of
@@ -16,6 +18,7 @@ from hpcsph.compiled.threads import Threads
 from hpcsph.config.parameters import Parameters
 from hpcsph.constants import G
 from hpcsph.handoff.to_spheres import bound_before, expected_remnant, hand_off
+from hpcsph.io.foreign.source import Columns
 from hpcsph.mechanics._outside import NO_OTHER_BODY, first_other_body
 from hpcsph.mechanics.impact_site import ImpactSite
 from hpcsph.mechanics.totals import bulk_of
@@ -134,6 +137,19 @@ def _note_site(
         body.swap("initial_position", body["position"].copy())
 
 
+def _carried_lineage(
+    origins: Columns, materials: Sequence[str], plan: BodyPlan, parameters: Parameters
+) -> Particles:
+    """A clump of spheres keeps the original particles that an earlier run has put into it."""
+    table, names = lineage_table(origins), list(parameters.physics.materials)
+    table["id"] += plan.id_shift
+    table["holder"] = origins["holder"] + plan.id_shift
+    table["body"] += plan.first_body
+    numbers = [names.index(name) if name in names else -1 for name in materials]
+    table["material"] = np.array([*numbers, -1])[table["material"]]
+    return table
+
+
 def _origins(body: Particles, plan: BodyPlan, parameters: Parameters) -> Particles:
     """Its part of the lineage. With provenance, SPH particles get their origin too."""
     known = {}
@@ -150,6 +166,9 @@ def _origins(body: Particles, plan: BodyPlan, parameters: Parameters) -> Particl
         body.swap(name, known[name])
     if not starts_as_spheres(parameters):
         return Particles("lineage")
+    file = plan.file
+    if parameters.run.provenance and isinstance(file, CarriedFile) and file.origins:
+        return _carried_lineage(file.origins, file.materials, plan, parameters)
     return lineage_table({name: body[name] for name in body} | known)
 
 

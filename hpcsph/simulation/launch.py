@@ -37,6 +37,7 @@ from hpcsph.setup.estimates import derived_values
 from hpcsph.setup.fingerprints import check_same_inputs, input_digests
 from hpcsph.setup.inputs import Source, prepare, read_parameters, with_materials, write_arrays
 from hpcsph.setup.start import make_bodies
+from hpcsph.simulation._series import Series
 from hpcsph.simulation.callbacks import Callback
 from hpcsph.simulation.conclusion import conclude, describe_outcome
 from hpcsph.simulation.interrupts import Interrupts, Request, Stopped, _Abandoned
@@ -304,10 +305,17 @@ def launch(
 ) -> Result:
     if resume and overwrite:
         raise InputError("--resume and --overwrite exclude each other. Keep one.")
+
+    def go_on(document: Document, must_stop: Callback) -> dict[str, Any]:
+        return launch(comm, document, {}, True, quiet=quiet, callback=must_stop).summary
+
     run = None
     try:
         with _blas.one_thread():
             run = _Run(comm, source, overrides, quiet, callback)
+            if run.parameters.series:
+                series = Series(comm, run.parameters, run._document, quiet)
+                return Result(run.folder.path, series.run(resume, overwrite, go_on, callback))
             return Result(run.folder.path, run.execute(resume, overwrite))
     except BaseException as error:
         end_all_if_alone(comm, error, run.record_failure if run else None)

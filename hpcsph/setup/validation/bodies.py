@@ -91,6 +91,10 @@ def _idle_grading(parameters: Parameters, document: Document, target: BodyPlan) 
 
 def _idle_orientation(plan: BodyPlan, section: Section) -> Iterator[str]:
     body = plan.settings
+    if body.orientation and plan.interior and body.shape == "sphere":
+        yield section.describe(
+            "orientation", "has no effect on a sphere. Use lattice_orientation for its lattice."
+        )
     is_asked = body.lattice_orientation == "random" and body.packing in ("hcp", "cubic")
     if is_asked and not plan._can_turn:
         cause = "on a graded target" if plan.grading else "in one dimension"
