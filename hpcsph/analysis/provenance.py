@@ -25,12 +25,14 @@ class Ingredients:
     melting_points: tuple[float, ...]
 
 
-def _averaged(table: Particles, known: Ingredients) -> dict[str, Array]:
+def _averaged(table: Particles, known: Ingredients, has_phases: bool) -> dict[str, Array]:
     """For each original particle, the values whose means by mass are given."""
     peak, temperature = table["peak_pressure"], table["temperature"]
     unknown = 0 * peak  # NaN for what began as a sphere.
     melting_point = np.array(known.melting_points)[table["material"]]
     values = {"melt_fraction": (temperature >= melting_point) + unknown}
+    if has_phases:  # A table's entropy has given them.
+        values = {name: table[name] for name in ("melt_fraction", "vapor_fraction")}
     values |= {f"above_{level}_gpa": (peak >= 1e9 * level) + unknown for level in SHOCK_LEVELS}
     values |= {"peak_pressure": peak, "temperature": temperature}
     values |= {
@@ -71,7 +73,8 @@ def provenance(
 
     `fragment` and `is_remnant` are for each original particle of the lineage `table`.
     """
-    values, mass, groups = _averaged(table, known), table["mass"], Grouping(comm, fragment)
+    values = _averaged(table, known, comm.any(np.isfinite(table["melt_fraction"]).any()))
+    mass, groups = table["mass"], Grouping(comm, fragment)
     sums = np.column_stack([groups.sum((mass * value)[:, None]) for value in values.values()])
     found = np.column_stack([sums / groups.sum(mass[:, None]), groups.max(table["initial_depth"])])
     rows = look_up(

@@ -83,13 +83,16 @@ def _pressurize(
     """Gives a shaped body its energy, and the pressure of its equilibrium, which it returns."""
     assert plan.interior
     body, physics, spin = plan.settings, parameters.phases[0].physics, spin_of(plan.settings)
-    p["energy"] = body.energy or 0.0
+    if not (warm := plan.interior._warm):
+        p["energy"] = body.energy or 0.0
     if not body._is_loaded:
         return None
     gravity = G * (physics.gravity.method != "none")
     pull = np.array(physics.surroundings.uniform_gravity)
     if body.equilibrium == "none" or not gravity:
         pressure = np.zeros(len(p))
+    elif warm and body.equilibrium == "hydrostatic" and body.shape == "sphere" and not body.matrix:
+        pressure = warm.pressure(p["position"]) - (body.pressure or 0.0)
     elif body.equilibrium == "hydrostatic" and body.shape == "sphere" and not body.matrix:
         filled = 1 - body.void_fraction if plan.grading else plan.count / plan.interior.sites
         pressure = equilibrium.radial_pressure(plan.interior, filled, p["position"], gravity, spin)
@@ -103,6 +106,10 @@ def _pressurize(
         pressure += equilibrium.column_pressure(comm, p, plan.finest, pull)
     materials = material_table(physics.materials.values())
     pressure += body.pressure or 0.0
+    if warm:  # Its particles have nearly that pressure already.
+        _bear(p, materials, pressure)
+        is_free = not body.pressure and any(physics.materials[m].is_gas for m in body.materials)
+        return None if is_free else pressure
     state = (p["material"], p["density"], p["energy"], pressure)
     p["density"], p["energy"] = loaded_state(materials, *state)
     p["initial_density"] = p["density"]

@@ -54,7 +54,7 @@ def grade(
         sites = round(count / (1 - body.void_fraction))
         seed, core = parameters.run.seed, parameters.impact.graded_core
         shells = GradedShells(shape, site, impactor.radius, sites, seed, core)
-        return Interior(body, shape, count, parameters, shells)
+        return Interior(body, shape, count, parameters, shells, warm=target.interior._warm)
 
     section = document.section(f"body.{target.name}")
     return plan_interior(comm, section, parameters, comm.on_root(make_interior), preview)

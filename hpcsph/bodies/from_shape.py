@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hpcsph.bodies._warm import WarmProfile
 from hpcsph.bodies.interior import Interior
 from hpcsph.bodies.plan import BodyPlan, kernel_reach, starts_as_spheres
 from hpcsph.bodies.shapes import ball_radius, shape_of
@@ -19,11 +20,14 @@ from hpcsph.parsing.wording import format_length
 _FEWEST_PARTICLES, _MOST_PARTICLES = 100, 1e11
 _MOST_ASPECT = 1000  # A longer body comes from a slip of the units.
 _SAME_MASS = 1e-9  # Masses this close differ only by round-off.
+_MOST_SCALINGS = 12
 _THINNEST = 0.1  # This is in spacings.
 _MOST_PREVIEWED = 1e7  # A preview estimates the layers of a body with more sites.
 
 
 def _mean_density(body: BodySettings, parameters: Parameters) -> float:
+    if body.temperature and (body.diameter or body.size or (body.mesh and not body.mass)):
+        return WarmProfile(body, shape_of(body, parameters.run.dimensions), parameters).mean_density
     materials = parameters.physics.materials
     names, reaches = zip(*(body.layers or ()), (body.material or "", 1.0), strict=True)
     densities = [body.density or body._bulk_density(materials[name]) for name in names]
@@ -84,7 +88,11 @@ def _make_interior(
     if body.packing == "random" and not starts_as_spheres(parameters):
         raise section.error("packing", "is for a run that starts with spheres. Use glass.")
     number = list(parameters.bodies).index(section.label)
-    return Interior(body, shape, count, parameters, number=number)
+    try:
+        warm = WarmProfile(body, shape, parameters) if body.temperature else None
+    except ValueError as error:
+        raise section.error("temperature", str(error)) from None
+    return Interior(body, shape, count, parameters, number=number, warm=warm)
 
 
 def plan_shape(
@@ -100,10 +108,14 @@ def plan_shape(
 
     body = parameters.bodies[section.label]
     plan = plan_for(body, mass := _asked_mass(body, parameters, first))
-    if mass and abs(plan.mass / mass - 1) > _SAME_MASS:
-        # Layers and gaps take whole particles. The same particles at another scale have the mass.
-        assert plan.interior
-        return plan_for(replace(body, particles=plan.interior._asked_count), mass**2 / plan.mass)
+    # Layers and gaps take whole particles. The same particles at another scale have the mass. The
+    # density of a warm body changes a little with that scale, so it takes several rounds.
+    nominal = mass or 0.0
+    for _ in range(_MOST_SCALINGS if body.temperature else 1):
+        if mass and abs(plan.mass / mass - 1) > _SAME_MASS:
+            assert plan.interior
+            nominal = nominal * mass / plan.mass
+            plan = plan_for(replace(body, particles=plan.interior._asked_count), nominal)
     return plan
 
 
@@ -126,6 +138,8 @@ def plan_interior(
         key = "matrix" if body.matrix else "layers" if body.layers else "void_fraction"
         raise section.error(key, "leaves a material without particles. Use more of them.")
     mass = float(volumes @ [density for _, density in interior.parts])
+    if interior._warm and not (preview and interior.sites > _MOST_PREVIEWED):
+        mass = comm.sum(interior._mass(*comm.share_of(interior.sites)))
     h = parameters.physics.sph.eta * interior.cell_volume ** (1 / parameters.run.dimensions)
     return BodyPlan(
         name=section.label,

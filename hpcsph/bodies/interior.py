@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from hpcsph.bodies._warm import WarmProfile
 from hpcsph.bodies.grading import GradedShells
 from hpcsph.bodies.jamming import jammed_tile
 from hpcsph.bodies.packings import Packing, RandomSpheres, _TurnedLattice, make_packing
@@ -29,6 +30,7 @@ class Interior:
         parameters: Parameters,
         grading: GradedShells | None = None,
         number: int = 0,
+        warm: WarmProfile | None = None,
     ) -> None:
         self.shape, seed, materials = shape, parameters.run.seed, parameters.physics.materials
         sites, sph = math.ceil(count / (1 - body.void_fraction)), parameters.physics.sph
@@ -46,6 +48,7 @@ class Interior:
         self.sites = self.packing.count
         self.cell_volume = shape.volume / (sites if grading else self.sites)  # This is the mean.
         self.volume_factor = 1.0  # Brings the sum of uneven cells to the shape's volume.
+        self._warm = warm
         layers = [*(body.layers or ()), (body.material or "", math.inf)]
         # Material number, density and outer fraction of the size, from the core outward.
         self.layers = [
@@ -60,6 +63,8 @@ class Interior:
         if body.matrix:
             matrix = list(materials).index(body.matrix), body._bulk_density(materials[body.matrix])
             self.parts.append(matrix)
+        if warm:
+            self.parts = [(m, warm.part_density(k)) for k, (m, _) in enumerate(self.parts)]
         self._centers, self._half_gap = np.zeros((1, 3)), 0.0
         if body.boulders > 1:
             self._centers = self._random_points(seed, "boulders", body.boulders)
@@ -146,5 +151,11 @@ class Interior:
         columns = self._described(*self._cells(begin, end))
         layer = columns.pop("layer")
         material, density = (np.array(column)[layer] for column in zip(*self.parts, strict=True))
-        mass = density * self._volumes(columns["id"])
-        return columns | {"material": material.astype(np.int32), "density": density, "mass": mass}
+        columns |= {"material": material.astype(np.int32), "density": density}
+        if self._warm:
+            columns |= self._warm.columns(columns["position"], layer)
+        return columns | {"mass": columns["density"] * self._volumes(columns["id"])}
+
+    def _mass(self, begin: int, end: int) -> float:
+        batches = (self.columns(at, min(at + _BATCH, end)) for at in range(begin, end, _BATCH))
+        return float(sum(batch["mass"].sum() for batch in batches))

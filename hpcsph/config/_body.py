@@ -1,5 +1,6 @@
 """The keys of [body.NAME]."""
 
+import math
 from dataclasses import dataclass
 
 from hpcsph.declarations import (
@@ -10,7 +11,7 @@ from hpcsph.declarations import (
     setting,
 )
 from hpcsph.materials.material import Material
-from hpcsph.parsing._body_values import FragmentChoice, Turn
+from hpcsph.parsing._body_values import FragmentChoice, Heat, Temperature, Turn
 from hpcsph.parsing.values import (
     Choice,
     Count,
@@ -193,6 +194,12 @@ class BodySettings:
         "Specific internal energy; by default 0. A body of a table or a function takes its mass "
         "from the density that has no pressure at this energy.",
     )
+    temperature: Heat | None = setting(
+        Temperature(),
+        None,
+        "The [initial temperature](bodies.md#warm-bodies), in place of `energy`. It is uniform, "
+        "`adiabatic` from that of the surface, or a profile such as `1600 K at 0.5, 200 K at 1`.",
+    )
     density: float | None = setting(
         Number("kg/m^3", above=0),
         None,
@@ -244,6 +251,10 @@ class BodySettings:
     def _is_loaded(self) -> bool:
         """Whether its density follows from a pressure. Otherwise its `energy` gives it one."""
         return self.equilibrium != "none" or self.pressure is not None
+
+    @property
+    def _spin_rate(self) -> float:
+        return 2 * math.pi / self.spin_period if self.spin_period else math.hypot(*self.spin or ())
 
     @property
     def _rest_energy(self) -> float:

@@ -1,8 +1,42 @@
-"""Checks of the keys that carry a body over from one run to the next, or turn it."""
+"""Checks of the keys that warm a body, turn it, or carry it over from one run to the next."""
 
-from hpcsph.config.document import Document
+from hpcsph.config.document import Document, Section
 from hpcsph.config.parameters import Parameters
-from hpcsph.config.settings import BoundarySettings, SurroundingsSettings
+from hpcsph.config.settings import BodySettings, BoundarySettings, SurroundingsSettings
+
+
+def _check_temperature(body: BodySettings, section: Section, parameters: Parameters) -> None:
+    assert body.temperature
+    first = parameters.phases[0]
+    if first.settings.particle_kind == "spheres":
+        raise section.error(
+            "temperature", "does not apply to a run that starts with nbody. Remove it."
+        )
+    if body.energy is not None:
+        raise section.error("temperature", "repeats energy. Keep one of them.")
+    has_weight = body.equilibrium != "none" and first.physics.gravity.method != "none"
+    if body.temperature.is_adiabatic and not has_weight:
+        raise section.error(
+            "temperature",
+            "can be adiabatic only in an equilibrium with self-gravity. Give a profile.",
+        )
+    coldest = min(temperature for _, temperature in body.temperature.points)
+    for name in body.materials:
+        material = first.physics.materials[name]
+        if material._counts_from_initial and coldest < material.initial_temperature:
+            raise section.error(
+                "temperature",
+                f"is below the initial_temperature of {name}, {material.initial_temperature:g} K, "
+                "from which its energy counts. Lower that, or remove it.",
+            )
+        if material.is_gas and has_weight and not body.pressure:
+            raise section.error(
+                "temperature",
+                "cannot hold up a gas without a pressure on its surface. Add pressure, or set "
+                "equilibrium = none.",
+            )
+        if material.is_gas and body.pressure and body.density:
+            raise section.error("density", "follows from temperature and pressure. Remove it.")
 
 
 def check_bodies(parameters: Parameters, document: Document) -> None:
@@ -12,6 +46,8 @@ def check_bodies(parameters: Parameters, document: Document) -> None:
         for key in ("fragment", "refine"):
             if getattr(body, key) is not None and not body.file:
                 raise section.error(key, "is for a body from a file. Add file, or remove it.")
+        if body.temperature and not body.file:
+            _check_temperature(body, section, parameters)
         if turn and (dimensions == 1 or (dimensions == 2 and any(turn[:2]))):
             advice = "Turn the body about z." if dimensions == 2 else "Remove it."
             raise section.error("orientation", f"does not fit dimensions = {dimensions}. {advice}")

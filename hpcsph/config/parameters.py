@@ -1,6 +1,7 @@
 """A run's resolved parameters, and their text."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,7 +28,12 @@ SHAPE_KEYS = (
     "shape", "diameter", "size", "height", "inner_diameter", "mesh", "mesh_unit", "layers",
     "particles", "packing", "boulders", "void_fraction", "equilibrium", "pressure", "energy",
     "density", "mass", "matrix", "matrix_fraction", "size_ratio", "size_exponent",
-    "mesh_longitudes", "lattice_orientation",
+    "mesh_longitudes", "lattice_orientation", "temperature",
+)  # fmt: skip
+# Built-in materials have gained these since a release, whose runs stored their heirs without them.
+_GAINED_KEYS = (
+    "weibull_k", "weibull_m", "cohesion", "internal_friction", "dry_friction", "simon_pressure",
+    "simon_exponent",
 )  # fmt: skip
 
 
@@ -69,6 +75,31 @@ class Parameters:
     def _moving_physics(self) -> Physics:
         """The bodies meet under that of the first phase that is not one of settling."""
         return next((p.physics for p in self.phases if not p.settings.settles), self.physics)
+
+    @property
+    def _is_warm(self) -> bool:
+        """Whether temperatures bear on the flow."""
+        materials = [m for phase in self.phases for m in phase.physics.materials.values()]
+        is_given = any(body.temperature for body in self.bodies.values())
+        return is_given or any(material._has_melting_curve for material in materials)
+
+    @property
+    def _keeps_temperatures(self) -> bool:
+        materials = [m for phase in self.phases for m in phase.physics.materials.values()]
+        return self.run.provenance or self._is_warm or any(m.eos == "table" for m in materials)
+
+    def _drop_gained_keys(self, sections: dict[str, dict[str, str]]) -> None:
+        """They count only where they have an effect."""
+        for (name, material), key in itertools.product(
+            self.physics.materials.items(), _GAINED_KEYS
+        ):
+            if unmet_condition(material, key):
+                text = sections[f"material.{name}"].pop(key, "none")
+                for phase in self.phases:
+                    entries, path = sections[f"phase.{phase.name}"], f"material.{name}.{key}"
+                    own = entries.pop(path, text)
+                    if not unmet_condition(phase.physics.materials[name], key):
+                        entries[path] = own
 
     def as_sections(self) -> dict[str, dict[str, str]]:
         """The text of every setting that has a value, in SI."""
@@ -114,9 +145,11 @@ class Parameters:
                 text = entries.pop(f"sph.{key}", shared)
                 if text != "none" and phase.settings.particle_kind == "sph":
                     entries[f"sph.{key}"] = text
+        self._drop_gained_keys(sections)
+        is_thermal = self.run.provenance or self._is_warm
         for entries in sections.values():
             # Earlier releases stored no thermal constants for a material that has a base.
-            for key in [k for k in entries if k.endswith(THERMAL_KEYS) and not self.run.provenance]:
+            for key in [k for k in entries if k.endswith(THERMAL_KEYS) and not is_thermal]:
                 del entries[key]
             for key in entries:
                 if key.endswith(("file", "mesh", "force", *FILE_CONSTANTS)):

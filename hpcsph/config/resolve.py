@@ -11,6 +11,7 @@ from hpcsph.config._body_rules import check_bodies, check_series, notes_on_serie
 from hpcsph.config._point_mass import with_point_masses_apart
 from hpcsph.config._scheme import impact_with_scheme, with_scheme
 from hpcsph.config._series import SeriesSettings, with_first_impact
+from hpcsph.config._warm_defaults import rest_temperatures, warmed
 from hpcsph.config.document import Document, Section, check_no_values_in_comment, parse_document
 from hpcsph.config.notes import notes_on_idle_settings
 from hpcsph.config.parameters import Parameters, Phase, Physics
@@ -28,7 +29,7 @@ from hpcsph.config.settings import (
 )
 from hpcsph.errors import InputError
 from hpcsph.materials.material import Material
-from hpcsph.parsing._body_values import Turn
+from hpcsph.parsing._body_values import Temperature, Turn
 from hpcsph.parsing._draws import Draws
 from hpcsph.parsing.limits import check_size
 from hpcsph.parsing.text import nearest
@@ -99,7 +100,7 @@ def _parse_entries(cls: type, section: Section, prefix: str = "") -> dict[str, A
         kind = fields[name].metadata["kind"]
         try:
             if entry.after_semicolon and isinstance(
-                kind, Layers | Schedule | Sides | Sizes | Triple | Turn | Draws
+                kind, Layers | Schedule | Sides | Sizes | Triple | Turn | Draws | Temperature
             ):
                 check_no_values_in_comment(entry, kind.parse)
             if section.is_stored:
@@ -198,9 +199,13 @@ def _with_shared_contacts(phases: list[Phase], document: Document) -> tuple[Phas
 
 def _at_rest_in_bodies(physics: Physics, bodies: Mapping[str, BodySettings]) -> Physics:
     """A table counts its energy from about 0 K, where it may be far denser than any body of it.
-    So each material is at rest at the energy of the first body that has it."""
+    So each material is at rest at the energy or temperature of the first body that has it."""
     energies = {m: body._rest_energy for body in [*bodies.values()][::-1] for m in body.materials}
-    materials = {k: m._resting_at(energies.get(k, 0.0)) for k, m in physics.materials.items()}
+    temperatures = rest_temperatures(bodies)
+    materials = {
+        name: material._resting_at(energies.get(name, 0.0), temperatures.get(name))
+        for name, material in physics.materials.items()
+    }
     return dataclasses.replace(physics, materials=materials)
 
 
@@ -222,14 +227,20 @@ def resolve(document: Document, catalog: Mapping[str, Material]) -> Parameters:
         impact = _read(ImpactSettings, document.section("impact"))
     used = [body.material or DEFAULT_MATERIAL for body in bodies.values() if not body.kind]
     used += [name for body in bodies.values() for name in body.materials]
-    names = dict.fromkeys(used + [section.label for section in document.of_kind("material")])
+    listed = [section.label for section in document.of_kind("material")]
+    # A fragment's materials keep their numbers if their sections are those of its own run.
+    has_fragment = any(body.fragment is not None for body in bodies.values())
+    names = dict.fromkeys(listed + used if has_fragment else used + listed)
     sph = document.section("sph")
     physics = Physics(
         sph=with_scheme(_read(SphSettings, sph), sph),
         gravity=_read(GravitySettings, document.section("gravity")),
         surroundings=_read(SurroundingsSettings, document.section("surroundings")),
         boundaries=_read(BoundarySettings, document.section("boundaries")),
-        materials={name: _read_material(name, document, catalog) for name in names},
+        materials={
+            name: warmed(name, _read_material(name, document, catalog), bodies, document)
+            for name in names
+        },
     )
     if impact:
         impact = impact_with_scheme(impact, document.section("impact"), physics.sph.scheme)

@@ -15,6 +15,7 @@ _TOTAL = "301"  # The record of the total pressure and energy.
 _SWIFT_QUANTITIES = 4  # Each point has the energy, pressure, sound speed and entropy.
 _EXTRA_QUANTITIES = 4  # M-ANEOS's EXT file has the entropy, sound speed, heat capacity and phase.
 _MOST_GRUNEISEN = 10.0  # Real matter has less than about 3.
+_UNSET = 1e-30  # Free energies that are all below this only fill their record.
 _G_PER_CM3, _GPA, _MJ_PER_KG = 1e3, 1e9, 1e6  # These are SESAME's units, in SI.
 
 # A record starts with a line of words in M-ANEOS's files. In those of Los Alamos, it starts with a
@@ -41,6 +42,7 @@ class StateTable(NamedTuple):
     energy: Array
     pressure: Array
     sound_speed: Array
+    entropy: Array  # It is 0 throughout if the table has none.
 
 
 def _numbers(path: Path, text: str) -> Array:
@@ -79,8 +81,7 @@ def _from_swift(path: Path, text: str) -> StateTable:
     has_date = len(text.lstrip().partition("\n")[0].split()) != 2  # Older tables have none.
     numbers = _numbers(path, text)[int(has_date) :]
     density, temperature, rest = _split(path, numbers, (_SWIFT_QUANTITIES,))
-    energy, pressure, sound_speed, _ = rest.reshape(len(temperature), len(density), -1).T
-    return StateTable(density, temperature, energy, pressure, sound_speed)
+    return StateTable(density, temperature, *rest.reshape(len(temperature), len(density), -1).T)
 
 
 def _sound_speed(density: Array, temperature: Array, energy: Array, pressure: Array) -> Array:
@@ -130,7 +131,10 @@ def _from_records(path: Path, text: str, form: re.Pattern[str]) -> StateTable:
     with np.errstate(all="ignore"):
         pressure, energy = _GPA * quantities[0].T, _MJ_PER_KG * quantities[1].T
         state = _G_PER_CM3 * density, temperature, energy, pressure
-        table = StateTable(*state, _sound_speed(*state))
+        entropy = np.zeros_like(energy)
+        if len(quantities) > 2 and np.abs(free := _MJ_PER_KG * quantities[2].T).max() > _UNSET:
+            entropy = np.where(temperature > 0, (energy - free) / temperature, 0.0)
+        table = StateTable(*state, _sound_speed(*state), entropy)
     if not all(np.isfinite(part).all() for part in table):
         raise InputError(f"{path}: holds numbers too large for g/cm³, GPa and MJ/kg. Mend them.")
     return table

@@ -81,3 +81,25 @@ CATALOG |= {
         "nylon": (1700.0, 530.0),
     }.items()
 }  # fmt: skip
+# Simon's a and c. Those of olivine are the fit of Stewart et al. to their ANEOS forsterite.
+CATALOG |= {
+    name: replace(CATALOG[name], simon_pressure=pressure, simon_exponent=exponent)
+    for name, (pressure, exponent) in {
+        **dict.fromkeys(("basalt", "porous-basalt", "pumice", "regolith"), (4.5e9, 3.0)),
+        "olivine": (8.85e9, 3.95), "iron": (1.07e11, 1.76),
+    }.items()
+}  # fmt: skip
+# These have an effect only once a model is chosen that uses them. No flaws of olivine were found,
+# so it has those of basalt.
+CATALOG["olivine"] = replace(CATALOG["olivine"], weibull_k=4e35, weibull_m=9.0)
+CATALOG["ice"] = replace(CATALOG["ice"], cohesion=1e7, internal_friction=2.0, dry_friction=0.6)
+# The layers of a large body, with friction, fracture and a melting curve.
+_LAYER: dict[str, Any] = {"strength": "drucker-prager", "melting_curve": "simon"}
+CATALOG |= {
+    "olivine-mantle": replace(  # It is dunite, which starts to melt far below pure olivine.
+        CATALOG["olivine"], **_LAYER, fracture="grady-kipp", damaged_cohesion=1e4,
+        melting_point=1373.0, simon_pressure=1.52e9, simon_exponent=4.05,
+    ),
+    "iron-core": replace(CATALOG["iron"], melting_curve="simon"),
+    "ice-shell": replace(CATALOG["ice"], **_LAYER, yield_limit=1.15e8, damaged_cohesion=1e4),
+}  # fmt: skip

@@ -79,24 +79,25 @@ MODEL_FIELDS: tuple[Field, ...] = tuple(replace(one, optional=True) for one in _
 FILE_CONSTANTS = tuple(name for name, c in CONSTANTS.items() if isinstance(c.kind, FilePath))
 
 
-# Only the provenance uses these.
+# Only runs that keep the temperatures use these.
 _THERMAL = {
     "heat_capacity": setting(
         Number("J/kg/K", above=0),
         840.0,
-        "The specific heat capacity, from which `provenance` finds the temperature. A table "
+        "The specific heat capacity, from which the temperature follows. A table "
         "of state has its own temperatures.",
     ),
     "initial_temperature": setting(
         Number("K", least=0),
         200.0,
-        "The temperature that `provenance` gives a solid before it is heated. A table of "
-        "state has its own temperatures.",
+        "The temperature of a solid without any energy. By default it is lowered to the coldest "
+        "`temperature` of a body. A table of state has its own temperatures.",
     ),
     "melting_point": setting(
         Number("K", above=0),
         1400.0,
-        "The temperature above which `provenance` counts the material as molten.",
+        "The melting point without pressure. The `melting_curve` starts there, and `provenance` "
+        "counts hotter matter as molten, unless a table of state gives its entropy.",
     ),
 }
 THERMAL_KEYS = tuple(_THERMAL)
@@ -136,11 +137,22 @@ class Material(_Settings):
 
     # The energy at which it is at rest. It follows from the bodies, and so is no setting.
     _rest_energy = 0.0
+    _rest_temperature: float | None = None  # A table takes this in its place.
 
-    def _resting_at(self, energy: float) -> "Material":
+    def _resting_at(self, energy: float, temperature: float | None = None) -> "Material":
         warm = copy.copy(self)
         object.__setattr__(warm, "_rest_energy", energy)
+        object.__setattr__(warm, "_rest_temperature", temperature)
         return warm
+
+    @property
+    def _has_melting_curve(self) -> bool:
+        return self.constants.get("melting_curve") == "simon"
+
+    @property
+    def _counts_from_initial(self) -> bool:
+        """Whether its energy is 0 at `initial_temperature`."""
+        return not (self.is_gas or self.eos == "table")
 
     def model(self, family: str) -> Any:
         """The one that is in effect."""

@@ -15,6 +15,7 @@ from hpcsph.compiled.algebra import (
     trace,
 )
 from hpcsph.compiled.jit import helper, kernel
+from hpcsph.materials._melting import equivalent_energy
 from hpcsph.materials.eos import equation_of_state
 from hpcsph.materials.fracture._tensor import has_cracks, weakened
 from hpcsph.materials.model import MaterialRecord, Response, SolidState, SphArrays, SphParticles
@@ -67,6 +68,8 @@ def respond(m: MaterialRecord, grids: Array, p: SphArrays, i: Index) -> Response
     if m.viscosity:
         pressure = filled * max(pressure, 0.0)
         return Response(True, pressure, sound_speed, distension, stress, filled, stress)
+    if m.has_melting_curve:
+        energy = equivalent_energy(m, grids, distension * density, energy, pressure)
     if not is_solid(m, damage, energy):
         pressure, nothing = filled * max(pressure, 0.0), scale_symmetric(0.0, stress)
         return Response(False, pressure, sound_speed, distension, nothing, 0.0, nothing)

@@ -67,6 +67,9 @@ def is_vapor(materials: Materials, particles: SphParticles) -> Array:
     """Gas, and what has left the condensed region of its equation of state."""
     hot = particles["energy"] > materials.of("vaporization_energy", particles["material"])
     expanded = particles["density"] < rest_density(materials, particles)
+    if particles.has("vapor_fraction"):  # A particle goes as a whole, by its larger part.
+        has_entropy = materials.of("has_entropy", particles["material"]) > 0
+        hot = np.where(has_entropy, particles["vapor_fraction"] > 0.5, hot)
     return (materials.of("is_gas", particles["material"]) > 0) | (hot & expanded)
 
 
@@ -80,6 +83,9 @@ def toughness(materials: Materials, particles: SphParticles) -> Array:
     constant = functools.partial(materials.of, material=material)
     density, youngs = constant("density"), constant("youngs_modulus")
     is_solid = (youngs > 0) & (particles["energy"] < constant("melt_energy"))
+    if particles.has("temperature"):
+        is_molten = particles["temperature"] >= constant("melting_point")
+        is_solid &= ~(is_molten & (constant("has_melting_curve") > 0))
     energy, volume = constant("plastic_work") / density, particles["mass"] / density
     for code, model in enumerate(fracture.MODELS):
         if model.breaking_strain:

@@ -4,12 +4,16 @@ A record has the same layout whichever models a run uses, so that no choice need
 """
 
 import dataclasses
+import functools
 import math
 from collections.abc import Iterable, Iterator
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from hpcsph.materials._cold_curve import POINTS, integrate_cold_curve
+from hpcsph.materials._uncompiled import uncompiled
 from hpcsph.materials.material import ALL_MODELS, CONSTANTS, FAMILIES, THERMAL_KEYS, Material
 from hpcsph.materials.model import Model
 from hpcsph.numerics.arrays import Array
@@ -22,11 +26,13 @@ _CHOICES = {
 }
 _NUMBERS = [name for name, c in CONSTANTS.items() if isinstance(c.kind, Number | Count | Flag)]
 _DERIVED = list(dict.fromkeys(name for model in ALL_MODELS for name in model.derived))
+# With a melting curve no true energy may count as melt, yet the yield surfaces need a finite scale.
+_NEVER_MELTS = 1e30
 
 
 class Materials(NamedTuple):
     records: Array
-    grids: Array  # The tabulated equations of state, end to end.
+    grids: Array  # The tabulated equations of state and the cold curves, end to end.
 
     def of(self, key: str, material: Array) -> Array:
         """A constant for each particle."""
@@ -49,6 +55,7 @@ def _traits(material: Material) -> dict[str, float]:
     eos, strength, constants = material.model("eos"), material.model("strength"), material.constants
     bulk, shear = constants.get("bulk_modulus") or 0.0, constants.get("shear_modulus") or 0.0
     softening, density = material.softening, material.rest_density
+    has_curve = material._has_melting_curve
 
     def unless_infinite(formula: Any) -> float:
         return float(formula(material)) if formula else math.inf
@@ -64,7 +71,9 @@ def _traits(material: Material) -> dict[str, float]:
         "youngs_modulus": 9 * bulk * shear / (3 * bulk + shear) if shear else 0.0,
         "sound_speed": math.sqrt(bulk / density),
         "shear_speed": math.sqrt(softening * shear / density),
-        "melt_energy": constants.get("melt_energy") or math.inf,
+        "melt_energy": _NEVER_MELTS if has_curve else constants.get("melt_energy") or math.inf,
+        "has_melting_curve": has_curve,
+        "is_table": material.eos == "table",
         "vaporization_energy": unless_infinite(eos.vaporization_energy),
         "plastic_work": unless_infinite(strength.plastic_work),
         "is_gas": eos.is_gas,
@@ -88,12 +97,24 @@ def _record(material: Material) -> dict[str, float]:
     return record | _traits(material)
 
 
+@functools.lru_cache(maxsize=64)
+def _cold_curve_of(record: tuple[tuple[str, float], ...]) -> Array:
+    """Of a material without a table."""
+    uncompiled(integrate_cold_curve)(
+        SimpleNamespace(**dict(record)), None, curve := np.zeros(POINTS)
+    )
+    return curve
+
+
 def material_table(materials: Iterable[Material]) -> Materials:
     rows, grids = [], [np.empty(0)]
     for material in materials:
-        rows.append(_record(material) | {"grid_start": sum(map(len, grids))})
+        record, start = _record(material), sum(map(len, grids))
+        rows.append(record | {"grid_start": start})
         if read_grid := material.model("eos").grid:
             grids.append(read_grid(material))
+        elif material._has_melting_curve:
+            grids.append(_cold_curve_of(tuple(record.items())))
     whole = [*_CHOICES, "grid_start"]
     layout = np.dtype(
         [(key, np.int64 if key in whole else np.float64) for key in rows[0]], align=True

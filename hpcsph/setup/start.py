@@ -19,6 +19,8 @@ from hpcsph.config.parameters import Parameters
 from hpcsph.constants import G
 from hpcsph.handoff.to_spheres import bound_before, expected_remnant, hand_off
 from hpcsph.io.foreign.source import Columns
+from hpcsph.materials.table import material_table
+from hpcsph.materials.temperature import _PHASE_FIELDS
 from hpcsph.mechanics._outside import NO_OTHER_BODY, first_other_body
 from hpcsph.mechanics.impact_site import ImpactSite
 from hpcsph.mechanics.totals import bulk_of
@@ -32,6 +34,7 @@ from hpcsph.setup.estimates import threshold_of_target
 from hpcsph.setup.forecast import step_profiles
 from hpcsph.setup.inputs import Setup
 from hpcsph.setup.validation import _built
+from hpcsph.sph.peaks import start_peaks
 
 
 def _crossing_time(comm: Communicator, setup: Setup, target: Particles) -> float:
@@ -154,7 +157,8 @@ def _origins(body: Particles, plan: BodyPlan, parameters: Parameters) -> Particl
     """Its part of the lineage. With provenance, SPH particles get their origin too."""
     known = {}
     if not parameters.run.provenance:
-        for name in ("initial_depth", "temperature", "peak_temperature", "peak_pressure"):
+        heat = ("temperature", "peak_temperature", "peak_pressure", *_PHASE_FIELDS)
+        for name in ("initial_depth", *heat * (not parameters._keeps_temperatures)):
             body.switch(name, False)  # Those of a snapshot would go stale.
     elif not body.has("initial_depth"):
         position = body["position"]
@@ -195,6 +199,10 @@ def make_bodies(
         bodies.append(build_body(comm, plan, parameters, check))
     progress.impact = _describe_impact(comm, setup, bodies[0])
     _note_site(comm, setup, progress, bodies)
+    for body in bodies if parameters._keeps_temperatures else ():
+        # A file that is handed off at once has only the heat that it has brought.
+        if body.kind == "sph" and (body.has("temperature") or not starts_as_spheres(parameters)):
+            start_peaks(body, material_table(parameters.phases[0].physics.materials.values()))
     origins = [_origins(body, plan, parameters) for body, plan in zip(bodies, plans, strict=True)]
     if not starts_as_spheres(parameters):
         return {"active": concatenate(bodies)} | beside, progress

@@ -43,6 +43,7 @@ class Series:
         self._reporter = Reporter(self._folder.path / LOG if comm.is_root else None, quiet)
         self._rows: list[Row] = []
         self._warnings = list(parameters.notes)
+        self._of_impacts: dict[str, list[int]] = {}  # Each warning, and the impacts that had it.
         self._has_begun = False  # Whether the folder's own files are those of this launch.
         self._started = time.monotonic()
 
@@ -91,8 +92,7 @@ class Series:
         self._rows.append(comm.on_root(lambda: row_after(parameters, number, run, summary)))
         self._reporter.say(describe_row(self._rows[-1], self._rows[0]))
         for text in summary["warnings"]:
-            is_named = text.startswith(f"impact {number}:")
-            self._warnings.append(text if is_named else f"impact {number}: {text}")
+            self._of_impacts.setdefault(text.removeprefix(f"impact {number}: "), []).append(number)
         if self._has_begun:
             self._write_table()
 
@@ -106,7 +106,11 @@ class Series:
         self._write_table()
         summary: Summary = {"largest_remnant": None, "phases": [], "ranks": self._comm.size}
         summary |= last
-        summary |= {"status": status, "series": self._rows, "warnings": self._warnings}
+        warnings = [
+            f"impact{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}: {text}"
+            for text, numbers in self._of_impacts.items()
+        ]
+        summary |= {"status": status, "series": self._rows, "warnings": warnings + self._warnings}
         summary["wall_seconds"] = time.monotonic() - self._started
         self._comm.on_root(lambda: self._folder.write_summary(summary))
         if status == "finished":

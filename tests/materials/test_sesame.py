@@ -65,7 +65,7 @@ def test_every_form_of_a_table_gives_the_same_state(tmp_path, form):
     path = tmp_path / "table.txt"
     path.write_text("\r\n".join(FORMS[form]))
     sound_speed = np.ones((4, 1)) * np.sqrt(1.4 * 300 * TEMPERATURE)
-    expected = DENSITY, TEMPERATURE, ENERGY, PRESSURE, sound_speed
+    expected = DENSITY, TEMPERATURE, ENERGY, PRESSURE, sound_speed, 0 * ENERGY
     for found, right in zip(read_state_table(path), expected, strict=True):
         np.testing.assert_allclose(found, right, rtol=1e-7, atol=1e-3)
     np.testing.assert_allclose(read_grid(path)[:9], [4, 3, *DENSITY, *ENERGY[0]])

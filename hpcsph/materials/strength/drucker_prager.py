@@ -5,6 +5,8 @@ from hpcsph.declarations import FACTOR, STRESS
 from hpcsph.materials.fluidization import fluidizing_stresses
 from hpcsph.materials.model import Constant, MaterialRecord, SolidState, SphArrays, StrengthModel
 from hpcsph.materials.strength.common import (
+    _MELTING,
+    _OHNAKA_FACTOR,
     MELT_ENERGY,
     SHEAR_MODULUS,
     YIELD_LIMIT,
@@ -71,6 +73,8 @@ MODEL = StrengthModel(
         SHEAR_MODULUS,
         YIELD_LIMIT,
         MELT_ENERGY,
+        *_MELTING,
+        _OHNAKA_FACTOR,
         Constant("cohesion", STRESS, "The shear strength of intact rock at zero pressure."),
         Constant("internal_friction", FACTOR, "The coefficient of friction of intact rock."),
         Constant(

@@ -21,7 +21,7 @@ from hpcsph.materials.model import (
     StrengthModel,
 )
 from hpcsph.materials.strain_measures import PLASTIC_INCREMENT, SHEAR_RATE
-from hpcsph.materials.strength.common import MELT_ENERGY, SHEAR_MODULUS
+from hpcsph.materials.strength.common import _MELTING, MELT_ENERGY, SHEAR_MODULUS
 from hpcsph.numerics.arrays import Index
 from hpcsph.parsing.values import Number
 
@@ -56,6 +56,7 @@ MODEL = StrengthModel(
     constants=(
         SHEAR_MODULUS,
         MELT_ENERGY,
+        *_MELTING,
         Constant(
             "initial_yield",
             MODULUS,

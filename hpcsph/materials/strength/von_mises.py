@@ -5,6 +5,8 @@ import math
 from hpcsph.compiled.jit import helper
 from hpcsph.materials.model import MaterialRecord, SolidState, SphArrays, StrengthModel
 from hpcsph.materials.strength.common import (
+    _MELTING,
+    _OHNAKA_FACTOR,
     MELT_ENERGY,
     SHEAR_MODULUS,
     YIELD_LIMIT,
@@ -26,7 +28,7 @@ def yield_surface(m: MaterialRecord, _p: SphArrays, _i: Index, solid: SolidState
 
 MODEL = StrengthModel(
     name="von-mises",
-    constants=(SHEAR_MODULUS, YIELD_LIMIT, MELT_ENERGY),
+    constants=(SHEAR_MODULUS, YIELD_LIMIT, MELT_ENERGY, *_MELTING, _OHNAKA_FACTOR),
     yield_surface=yield_surface,
     plastic_work=lambda material: material.yield_limit,
 )

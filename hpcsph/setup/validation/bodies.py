@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from hpcsph.analysis._resolution import FEWEST_ACROSS
+from hpcsph.analysis.sources import phase_of
 from hpcsph.bodies.build import spin_of
 from hpcsph.bodies.plan import BodyPlan, _across_impactor, starts_as_spheres
 from hpcsph.config.document import Document, Section
@@ -15,6 +16,7 @@ from hpcsph.config.parameters import Parameters, Phase
 from hpcsph.config.settings import DEFAULT_MATERIAL, SphSettings
 from hpcsph.constants import G
 from hpcsph.io.meshes import usual_unit
+from hpcsph.materials.eos.tabulated import _phases_of
 from hpcsph.materials.material import Material
 from hpcsph.parsing.wording import format_length
 from hpcsph.setup.validation._built import DENSITY_SHIFT, SHIFT_ADVICE, SHIFT_WORDS
@@ -24,6 +26,8 @@ _THIN = 0.5  # This is in spacings.
 _STEEPEST_FRICTION = 5.0  # It is the tangent of 79°.
 _MOST_DISTENSION = 10.0  # The fluffiest comets have about 5.
 _FAST_RIM = 0.2  # No rock holds together at this part of its sound speed.
+_OTHER_MELTING = 0.1  # A table's melting point may differ from the given one by this part.
+_COARSE_BOILING = 0.9  # A table's two temperatures about its boiling point should be closer.
 _TABLE_SHIFT = 1e-3  # A table's density at rest may differ from the given one by this part.
 
 
@@ -191,7 +195,7 @@ def _of_state(plan: BodyPlan, section: Section, phase: Phase) -> Iterator[str]:
             "spin" if body.spin else "spin_period",
             f"moves the surface at {rim_speed:.3g} m/s, which will tear the body apart. Check it.",
         )
-    if not plan.interior or not body._is_loaded:
+    if not plan.interior or not body._is_loaded or body.temperature:
         return
     has_weight = body.equilibrium != "none" and phase.physics.gravity.method != "none"
     # The mean pressure in a uniform sphere is its binding energy over three times its volume.
@@ -209,8 +213,59 @@ def _of_state(plan: BodyPlan, section: Section, phase: Phase) -> Iterator[str]:
         )
 
 
+def _of_table(material: Material, section: Section) -> Iterator[str]:
+    phases = _phases_of(material)
+    found = phases and phases.melting_temperature
+    if (
+        material._has_melting_curve
+        and found
+        and abs(material.melting_point / found - 1) > _OTHER_MELTING
+    ):
+        yield section.describe(
+            "melting_point",
+            f"is {material.melting_point:g} K, where the strength is lost, but the table melts at "
+            f"{found:.0f} K. If that is not meant, write the table's.",
+        )
+
+
+def _rough_phases(name: str, material: Material, section: Section) -> Iterator[str]:
+    if not (phases := _phases_of(material)):
+        problem = "has no entropies at the release_pressure, so its melt follows from melting_point"
+    elif not phases.melting_temperature:
+        problem = "shows no latent heat of melting, so its melt starts and ends at melting_point"
+    elif phases.boiling_temperatures and np.divide(*phases.boiling_temperatures) < _COARSE_BOILING:
+        low, high = phases.boiling_temperatures
+        problem = f"has no temperature from {low:.0f} to {high:.0f} K, where {name} boils"
+    else:
+        return
+    yield section.describe("eos_table", f"{problem}. Its melt and vapor are only rough.")
+
+
+def _of_carried_heat(plan: BodyPlan, section: Section, phase: Phase) -> Iterator[str]:
+    """A `temperature` changes the defaults of the materials, and a snapshot does not."""
+    header = plan.file.header if plan.file else None
+    if not (header and header.parameters and "temperature" in plan.columns):
+        return
+    for name, old in phase_of(header).physics.materials.items():
+        new = phase.physics.materials.get(name, old)
+        keys = [
+            k
+            for k in ("melting_curve", "initial_temperature")
+            if getattr(old, k) != getattr(new, k)
+        ]
+        if keys and not plan.settings.material:
+            lines = " and ".join(f"{key} = {getattr(old, key)}" for key in keys)
+            yield section.describe(
+                "file",
+                f"was run with {lines} in {name}. To keep its strength and temperature, add that "
+                f"to [material.{name}].",
+            )
+
+
 def _of_material(material: Material, section: Section, users: list[BodyPlan]) -> Iterator[str]:
-    for energy in dict.fromkeys(plan.settings._rest_energy for plan in users):
+    yield from _of_table(material, section) if material.eos == "table" and users else ()
+    cold = [plan.settings for plan in users if not plan.settings.temperature]
+    for energy in dict.fromkeys(body._rest_energy for body in cold):
         at_rest = material._resting_at(energy).rest_density
         state = f"{at_rest:.6g} kg/m^3" + f" and {energy:g} J/kg" * bool(energy)
         if abs(at_rest / material.density - 1) > _TABLE_SHIFT:
@@ -270,10 +325,13 @@ def warnings(
         yield from _too_thin(plan, section)
         yield from _idle_orientation(plan, section)
         yield from _of_state(plan, section, first)
+        yield from _of_carried_heat(plan, section, first)
         yield from _beyond_walls(plan, section, first)
     for name, material in first.physics.materials.items():
         users = [plan for plan in plans if name in _materials_of(plan)]
-        yield from _of_material(material, document.section(f"material.{name}"), users)
+        yield from _of_material(material, section := document.section(f"material.{name}"), users)
+        if material.eos == "table" and users and parameters.run.provenance:
+            yield from _rough_phases(name, material, section)
     tide = parameters.physics.surroundings.outside_mass
     if tide and tide < (mass := sum(plan.mass for plan in plans)):
         yield document.section("surroundings").describe(
