@@ -30,9 +30,11 @@ class PhaseEntropies(NamedTuple):
     boiling_temperatures: tuple[float, ...]  # The table's two about the boiling point.
 
 
-def _isobar(table: StateTable, pressure: float) -> Array:
-    """Rows of the temperature, the density and the entropy. Where the table has a loop, and so
-    the pressure at several densities, the stable one has the least Gibbs energy."""
+def isobar(table: StateTable, pressure: float) -> tuple[Array, Array, Array]:
+    """Rows of the temperature, the density and the entropy, and the table's row below and column.
+
+    Of several densities that have the pressure, the stable one has the least Gibbs energy.
+    """
     row, column = np.nonzero((table.pressure[:-1] <= pressure) & (table.pressure[1:] > pressure))
     low, high = table.pressure[row, column], table.pressure[row + 1, column]
     along = (pressure - low) / (high - low)
@@ -46,7 +48,13 @@ def _isobar(table: StateTable, pressure: float) -> Array:
     order = np.lexsort((gibbs, column))
     stable = order[np.unique(column[order], return_index=True)[1]]
     stable = stable[(temperature[stable] >= _COLDEST) & (density[stable] > 0)]
-    return np.array([temperature, density, entropy])[:, stable]
+    return np.array([temperature, density, entropy])[:, stable], row[stable], column[stable]
+
+
+def boiling_column(density: Array) -> int:
+    """The first at which an isobar is vapor, or else its length."""
+    thinning = density[:-1] / density[1:]
+    return int(thinning.argmax()) + 1 if thinning.max(initial=0) > _BOILING else len(density)
 
 
 def _melting(temperature: Array, entropy: Array) -> tuple[int, int] | None:
@@ -62,14 +70,12 @@ def phase_entropies(
     table: StateTable, pressure: float, melting_point: float
 ) -> PhaseEntropies | None:
     """None for a table without entropies. One without a latent heat melts at `melting_point`."""
-    temperature, density, entropy = _isobar(table, pressure)
+    temperature, density, entropy = isobar(table, pressure)[0]
     if len(entropy) < 2 or not entropy.any():
         return None
     entropy = np.minimum.accumulate(entropy[::-1])[::-1]  # A coarse table may overshoot at a jump.
-    thinning = density[:-1] / density[1:]
-    liquid, boiling, around = len(entropy), (math.inf, math.inf), []
-    if thinning.max() > _BOILING:
-        liquid = int(thinning.argmax()) + 1
+    liquid, boiling, around = boiling_column(density), (math.inf, math.inf), []
+    if liquid < len(density):
         boiling, around = (
             entropy[liquid - 1 : liquid + 1].tolist(),
             temperature[liquid - 1 :][:2].tolist(),

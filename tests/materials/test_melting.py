@@ -5,6 +5,7 @@ import pytest
 import tables_of_state as made_up
 
 import hpcsph
+from hpcsph.materials._mending import mended
 from hpcsph.materials._sesame import read_state_table
 from hpcsph.materials.eos.tabulated import _phases_of
 from hpcsph.materials.response import response_of
@@ -130,3 +131,23 @@ def test_the_melt_of_a_table_is_kept_through_the_hand_off(table, folder):
     for name in ("melt_fraction", "vapor_fraction"):
         found = result.summary["analysis"]["provenance"]["all"][name]
         assert found == pytest.approx(np.average(end[name], weights=end.mass))
+
+
+def test_drops_have_the_entropy_of_their_energy_where_a_table_contradicts_itself(table):
+    """As in ANEOS, the stretched states just below the melting point are those of the liquid."""
+    right = read_state_table(table)
+    is_apart = (right.pressure < 0) & (right.density[:, None] > 100)
+    at_rest = made_up.condensed(made_up.rest_density(right.temperature), right.temperature)
+    is_wrong = is_apart & (right.temperature > 1400) & (right.temperature < made_up.MELTING)
+    energy = np.where(is_apart, at_rest[0] + 2 * made_up.LATENT * is_wrong, right.energy)
+    broken = right._replace(energy=energy, pressure=np.where(is_apart, 0, right.pressure))
+    found = mended(broken)
+    assert (np.diff(found.energy, axis=1) >= 0).all() and (
+        np.diff(found.entropy, axis=1) >= 0
+    ).all()
+    rows = is_apart & (right.temperature > 300) & (right.temperature < 2900)
+    assert np.array_equal(found.energy[rows & ~is_wrong], energy[rows & ~is_wrong])
+    # The next denser state is up to 0.7% denser, and so has up to 4 J/kg/K less.
+    expected = np.interp(found.energy[rows], at_rest[0], at_rest[3])
+    np.testing.assert_allclose(found.entropy[rows], expected, atol=5)
+    assert np.abs(right.entropy[rows] - expected).max() > 100

@@ -12,6 +12,7 @@ import numpy as np
 
 from hpcsph.compiled.jit import helper
 from hpcsph.declarations import MODULUS
+from hpcsph.materials._mending import mended
 from hpcsph.materials._phase_entropies import PhaseEntropies, phase_entropies
 from hpcsph.materials._sesame import StateTable, read_state_table
 from hpcsph.materials.eos.common import (
@@ -29,11 +30,8 @@ _COUNTS = 2  # A grid starts with the two counts.
 
 @functools.lru_cache(maxsize=8)
 def _read_grid(path: Path, _time: int) -> Array:
-    density, temperature, energy, pressure, sound, entropy = read_state_table(path)
-    energy = np.maximum.accumulate(energy, axis=1)  # So that it can be searched.
+    density, temperature, energy, pressure, sound, entropy = mended(read_state_table(path))
     tables = [table.ravel() for table in (energy, pressure, sound)]
-    # Heat never lowers the entropy. Where a table does, it is its coldest states that are wrong.
-    entropy = np.minimum.accumulate(entropy[:, ::-1], axis=1)[:, ::-1]
     return np.concatenate([energy.shape, density, *tables, temperature, entropy.ravel()])
 
 
