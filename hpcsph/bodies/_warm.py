@@ -77,7 +77,7 @@ class WarmProfile:
         """`_states` has rows of the bulk density, the energy and the distension for each part."""
         columns, found, top = [], [], self._heat.points[-1][1]
         for number, places in reversed(list(enumerate(self._places))):
-            temperatures = np.interp(places, *zip(*self._heat.points, strict=True))
+            temperatures = np.array([self._heat.at(place) for place in places])
             if self._heat.is_adiabatic:
                 temperatures = np.append(np.full(len(places) - 1, np.nan), top)
             columns.append(

@@ -24,8 +24,8 @@ class SeriesSettings:
     impacts: int | None = setting(
         Count(1, MOST_IMPACTS),
         None,
-        "The number of impacts in the [series](series.md). By default it is the length of the "
-        "lists.",
+        "The number of impacts in the [series](successive-impacts.md). By default it is the "
+        "length of the lists.",
     )
     diameter: Values | None = setting(
         Draws(LENGTH),

@@ -39,7 +39,7 @@ def warmed(
 def rest_temperatures(bodies: Mapping[str, BodySettings]) -> dict[str, float | None]:
     """For each material, that at the top of its layer in the first body that has it."""
     found: dict[str, float | None] = {}
-    for body in reversed(bodies.values()):
+    for body in reversed([*bodies.values()]):
         reaches = dict.fromkeys(body.materials, 1.0) | dict(body.layers or ())
         for name, reach in reaches.items():
             found[name] = body.temperature and body.temperature.at(reach)

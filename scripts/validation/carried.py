@@ -12,8 +12,8 @@ from validation.bench import Bench, read_table
 
 def carried_remnant(bench: Bench) -> None:
     """A remnant in a new run, without a second impact, keeps its mass, spin and shape."""
-    first: dict[str, object] = {"series.impacts": 1, "body.target.particles": 4000}
-    first |= {"series.diameter": "6 km", "series.speed": 150, "series.angle": 30}
+    first: dict[str, object] = {"series.impacts": 1, "body.target.particles": 3000}
+    first |= {"series.diameter": "5 km", "series.speed": 100, "series.angle": 30}
     hit = bench.run("battered", "hit", first)
     before = hit.largest
     sections = read_document(EXAMPLES / "battered.ini").sections
@@ -31,7 +31,7 @@ def carried_remnant(bench: Bench) -> None:
         "turned": {"body.remnant.orientation": "1, 2, 3, 70"},
     }
     cases["refined"] = {"body.remnant.refine": 8}
-    basis = "The remnant at the end of its own run. It is followed for three more hours."
+    basis = "The remnant at the end of its own run. It is followed for four more hours."
     for name, changes in cases.items():
         after = bench.run(path, name.replace(" ", "-"), changes).largest
         bench.expect(

@@ -27,7 +27,7 @@ from validation.bench import BEYOND_PLAIN_SPH, Bench
 
 _RADIUS, _CORE = 262.5e3, 0.42
 _TABLES = {"forsterite": "ANEOS_forsterite_S19", "iron": "ANEOS_iron_S20", "water": "SS08_water"}
-# At the default eta the kernel's gradient is 2.3% too steep along a row, with any equation of state.
+# At the default eta the kernel's gradient is 2.3% too steep along a row, in any material.
 _BIASED = {
     ("shock speed", 1000), ("shock speed", 4500), ("shock speed", 4800), ("pressure", 4800),
     ("pressure", 7000), ("melt", 4500), ("melt", 4800),
@@ -169,6 +169,14 @@ class _Hugoniot:
         return density, state(density)[1], shock(density), state(density)[2]
 
 
+def shock_front(snapshot: Snapshot, speed: float) -> float:
+    """Where the slab has lost half of its speed."""
+    order = np.argsort(snapshot.position[:, 0])
+    x, v = snapshot.position[order, 0], -snapshot.velocity[order, 0]
+    at = np.argmax(v > speed / 2)
+    return float(np.interp(speed / 2, v[at - 1 : at + 1], x[at - 1 : at + 1]))
+
+
 def table_shocks(bench: Bench) -> None:
     """Plane shocks in ANEOS forsterite against its Hugoniot, and the melt after their release."""
     bench.independent_of = BEYOND_PLAIN_SPH
@@ -197,12 +205,7 @@ def table_shocks(bench: Bench) -> None:
         marker = "oC0" if eta == 2 else "xC1"
         start, earlier, end, *_, released = run.snapshots()
         exact = _Hugoniot(tables["forsterite"], float(start.density.mean()), 300).behind(speed)
-        fronts = []
-        for snapshot in earlier, end:
-            order = np.argsort(snapshot.position[:, 0])
-            x, v = snapshot.position[order, 0], -snapshot.velocity[order, 0]
-            at = np.argmax(v > speed / 2)
-            fronts.append(np.interp(speed / 2, v[at - 1 : at + 1], x[at - 1 : at + 1]))
+        fronts = [shock_front(snapshot, speed) for snapshot in (earlier, end)]
         behind = abs(end.position[:, 0] / fronts[1] - 0.5) < 0.25
         measured = {
             "density": np.median(end.density[behind]),
@@ -213,7 +216,8 @@ def table_shocks(bench: Bench) -> None:
             bench.expect(
                 f"{case}: error of {name}", value / right - 1, -0.01, 0.01,
                 basis="The jump conditions with the same table. The bound is 1%.",
-                key=f"{name} at {speed} with {eta}", known_miss=eta < 2 and (name, speed) in _BIASED,
+                key=f"{name} at {speed} with {eta}",
+                known_miss=eta < 2 and (name, speed) in _BIASED,
             )  # fmt: skip
         # The wall and the free end are left out, since the shock is not steady there.
         is_inner = abs(released.id / len(released) - 0.5) < 0.3
@@ -225,7 +229,8 @@ def table_shocks(bench: Bench) -> None:
             bench.expect(
                 f"{case}: that less the Hugoniot's melt", melt - criterion, -0.05, 0.05,
                 basis="The lever rule in the entropy of the Hugoniot. The bound is 5% of the mass.",
-                key=f"melt at {speed} with {eta}", known_miss=eta < 2 and ("melt", speed) in _BIASED,
+                key=f"melt at {speed} with {eta}",
+                known_miss=eta < 2 and ("melt", speed) in _BIASED,
             )  # fmt: skip
             panels[1].plot(exact[1] / 1e9, melt, marker)
         panels[0].plot(

@@ -233,8 +233,8 @@ def _rough_phases(name: str, material: Material, section: Section) -> Iterator[s
         problem = "has no entropies at the release_pressure, so its melt follows from melting_point"
     elif not phases.melting_temperature:
         problem = "shows no latent heat of melting, so its melt starts and ends at melting_point"
-    elif phases.boiling_temperatures and np.divide(*phases.boiling_temperatures) < _COARSE_BOILING:
-        low, high = phases.boiling_temperatures
+    elif (around := phases.boiling_temperatures) and around[0] < _COARSE_BOILING * around[1]:
+        low, high = around
         problem = f"has no temperature from {low:.0f} to {high:.0f} K, where {name} boils"
     else:
         return
