@@ -129,7 +129,8 @@ class Series:
                 self._reporter.say(f"Stopped before impact {number}. Add --resume to go on.")
                 return self._close(summary, "stopped")
             document = document_of_impact(self._parameters, self._document, number)
-            document.override("run.wall_time", interrupts.seconds_left(), document.name)
+            if seconds := interrupts.seconds_left():
+                document.override("run.wall_time", f"{seconds} s", document.name)
             self._reporter.say(describe_impact(self._parameters, number).capitalize())
             try:
                 summary = go_on(document, must_stop)
