@@ -43,6 +43,8 @@ nav:
   - Guides:
       - An asteroid family: docs/guide-family.md
       - A crater: docs/guide-crater.md
+      - A basin on a layered body: docs/guide-vesta.md
+      - Ten impacts: docs/guide-battered.md
       - A spinning rubble pile: docs/guide-pile.md
       - A grid on a cluster: docs/guide-cluster.md
       - docs/gallery.md
@@ -54,6 +56,7 @@ nav:
       - docs/analysis.md
       - docs/sweeps.md
       - docs/cluster.md
+      - docs/successive-impacts.md
       - docs/formats.md
       - docs/python.md
       - docs/functions.md

@@ -25,6 +25,7 @@ UNITS = {
     "kg/m^3": (1, -3, 0),
     "J/kg": (0, 2, -2),
     "K": (0, 0, 0),
+    "J/kg/K": (0, 2, -2),
     "Pa": (1, -1, -2),
     "Pa m^6/kg^2": (-1, 5, -2),
 }
@@ -66,9 +67,18 @@ _ORIGIN = (
     Field("initial_depth", "m", "How far below its body's surface that was", "InitialDepths"),
 )
 _HEATING = (
-    Field("temperature", "K", "Temperature, with provenance", "Temperatures"),
+    Field(
+        "temperature", "K", "Temperature, with provenance, a table or a warm body", "Temperatures"
+    ),
     Field("peak_temperature", "K", "The highest so far", "PeakTemperatures"),
     Field("peak_pressure", "Pa", "The highest pressure so far", "PeakPressures"),
+    Field(
+        "melt_fraction",
+        "",
+        "Part that is melt or vapor once released, with a table",
+        "MeltFractions",
+    ),
+    Field("vapor_fraction", "", "Part that is vapor then", "VaporFractions"),
 )
 
 SPH_FIELDS = (
@@ -120,6 +130,7 @@ SPH_FIELDS = (
         ),
         *_ORIGIN,
         *_HEATING,
+        Field("entropy", "J/kg/K", "Specific entropy of a table; otherwise 0", "Entropies"),
         Field(
             "second_derivatives",
             "",

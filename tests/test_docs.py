@@ -26,6 +26,8 @@ BRIEF = ["body.impactor.particles=10", "phase.settle.max_steps=1", "phase.impact
 SMALL_GUIDES = {
     "guide-family": ([*BRIEF, "body.target.particles=200", "phase.reaccumulate.max_steps=2"], 15),
     "guide-crater": (["body.target.particles=600", "phase.crater.max_steps=20"], 9),
+    "guide-vesta": (["body.target.particles=600", "phase.basin.max_steps=5"], 1),
+    "guide-battered": (["phase.impact.max_steps=1", "phase.settle.max_steps=1"], 12),
     "guide-pile": (
         [
             *(

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcsph.config.parameters import Phase
 from hpcsph.io.snapshot import SnapshotHeader
-from hpcsph.mechanics._outside import NO_OTHER_BODY, Outside, first_other_body, target_parts
+from hpcsph.mechanics._outside import NO_OTHER_BODY, Outside, _first_parts, first_other_body
 from hpcsph.numerics.arrays import Array
 
 
@@ -50,7 +50,7 @@ def scene_of(
     return Scene(
         bodies=tuple(header.bodies),
         body_masses=tuple(header.body_masses),
-        target_parts=target_parts(header.bodies) if header.impact else 1,
+        target_parts=_first_parts(header.bodies, bool(header.impact)),
         first_other_body=first,
         other_mass=float(np.sum(header.body_masses[first:])),
         outside=Outside.of(phase.physics, header.time)._with_point_masses(point_masses),

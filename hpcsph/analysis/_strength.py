@@ -9,6 +9,7 @@ from hpcsph.analysis.matter import Matter
 from hpcsph.compiled.threads import Threads
 from hpcsph.constants import G
 from hpcsph.contacts._pieces import bonded_pieces
+from hpcsph.materials import _melting
 from hpcsph.materials.fracture import _is_intact
 from hpcsph.materials.material import Material
 from hpcsph.materials.strength import _PARTED
@@ -100,7 +101,7 @@ def add_strength(
     def constant(name: str, default: float = 0.0) -> Array:
         return np.array([m.constants.get(name) or default for m in materials])[material]
 
-    coolness = (1 - fields["energy"] / constant("melt_energy", math.inf)).clip(0, 1)
+    coolness = _melting.coolness(fields, materials)
     is_fluid = ~np.array([m.has_strength for m in materials])[material] | (coolness == 0)
     matter.damage[is_fluid] = 1
     # Rock does plastic work up to a strain of 1. Rubble does so until its grains have parted.

@@ -224,8 +224,9 @@ _OF_MATERIAL = (
     Idle(
         THERMAL_KEYS,
         "without provenance = true in [run]",
-        lambda u: not u.parameters.run.provenance,
+        lambda u: not (u.parameters.run.provenance or u.parameters._is_warm),
     ),
+    Idle(("melt_energy",), "with melting_curve = simon", lambda u: u.own._has_melting_curve),
     Idle(
         ("heat_capacity", "initial_temperature"), "with eos = table", lambda u: u.own.eos == "table"
     ),

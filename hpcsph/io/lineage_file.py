@@ -15,6 +15,7 @@ from hpcsph.particles import Particles
 
 FILE_NAME = "lineage.hdf5"
 FORMAT_VERSION = 1
+_NEWER = ("melt_fraction", "vapor_fraction")  # The files of releases up to 0.2 lack these.
 _FATES = {"id": "ParticleIDs", "fragment": "FragmentIDs"}
 
 
@@ -44,7 +45,11 @@ def _read_checked(
             if "holder" in names and names["holder"] not in file:
                 return {}, {}
             rows = slice(*comm.share_of(len(file["ParticleIDs"])))
-            stored = {name: file[dataset] for name, dataset in names.items()}
+            stored = {
+                name: file[dataset]
+                for name, dataset in names.items()
+                if dataset in file or name not in _NEWER
+            }
             return {name: dataset[rows] for name, dataset in stored.items()}, {
                 name: int(dataset.attrs["Checksum"])
                 for name, dataset in stored.items()

@@ -101,7 +101,8 @@ def snapshot_fields(kind: str) -> list[Field]:
 
 def _dataset_attributes(field: Field) -> dict[str, Any]:
     mass, length, time = UNITS[field.unit]
-    exponents = {"U_M": mass, "U_L": length, "U_t": time, "U_I": 0, "U_T": field.unit == "K"}
+    kelvins = {"K": 1, "J/kg/K": -1}.get(field.unit, 0)
+    exponents = {"U_M": mass, "U_L": length, "U_t": time, "U_I": 0, "U_T": kelvins}
     return {f"{unit} exponent": [float(power)] for unit, power in exponents.items()} | {
         "Description": np.bytes_(field.description),
         "a-scale exponent": [0.0],

@@ -12,6 +12,7 @@ from hpcsph.constants import G
 from hpcsph.gravity.surroundings import Surroundings
 from hpcsph.numerics.arrays import Array
 from hpcsph.parallel.communicator import Communicator
+from hpcsph.parsing._body_values import PART_OF_FRAGMENT
 
 NO_OTHER_BODY = 2**31 - 1
 POINT_MASS = np.dtype(
@@ -25,6 +26,11 @@ def target_parts(bodies: Sequence[str]) -> int:
     """How many BodyIDs the first body has, given the run's names. A file may bring several."""
     sections = [name.partition("/")[0] for name in bodies]
     return sections.count(sections[0])
+
+
+def _first_parts(bodies: Sequence[str], has_impact: bool) -> int:
+    """How many BodyIDs count as the first body. A fragment is one body, whatever it came from."""
+    return target_parts(bodies) if has_impact or f"/{PART_OF_FRAGMENT}" in bodies[0] else 1
 
 
 def first_other_body(bodies: Sequence[str]) -> int:

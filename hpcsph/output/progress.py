@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from hpcsph.mechanics._outside import target_parts
+from hpcsph.mechanics._outside import _first_parts
 
 
 @dataclass
@@ -74,7 +74,7 @@ class Progress:
     @property
     def target_mass(self) -> float:
         """An impact's target is the whole first body, even if a file gave that several parts."""
-        return sum([*self.bodies.values()][: target_parts([*self.bodies]) if self.impact else 1])
+        return sum([*self.bodies.values()][: _first_parts([*self.bodies], bool(self.impact))])
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "Progress":

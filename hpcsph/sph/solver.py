@@ -115,7 +115,7 @@ class SphSolver(ListOwner[Neighborhood, SphClock]):
         )
         self.materials, self.options = self.evaluator.materials, self.evaluator.options
         self.clock, self.stopwatch = SphClock(), self.evaluator.stopwatch
-        self._thermometer = thermometer(self.materials) if run.provenance else None
+        self._thermometer = thermometer(self.materials) if particles.has("temperature") else None
         self._limit = Limit(np.inf, 0, 0)
         self._limiting_particle = (-1, [0.0, 0.0, 0.0])
         self._cause: str | None = None  # Of the step, if that is no single particle.

@@ -3,6 +3,7 @@
 from validation import (
     aggregates,
     asteroids,
+    carried,
     convergence,
     craters,
     disk_faults,
@@ -27,6 +28,7 @@ from validation import (
     spins,
     steps,
     thresholds,
+    warm_bodies,
     waves,
 )
 
@@ -56,5 +58,7 @@ PROBLEMS = {
         craters.individual_steps, grading.graded_wave,
         soft_piles.pile_at_rest, soft_piles.critical_spin, soft_piles.tidal_limit,
         soft_piles.beside_lammps, headlines.random_setups, intervals.intervals,
+        warm_bodies.warm_body, warm_bodies.table_shocks, warm_bodies.table_cost, warm_bodies.vesta,
+        carried.carried_remnant, carried.battered,
     )
 }  # fmt: skip

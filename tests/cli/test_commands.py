@@ -13,6 +13,7 @@ from support import IMPACT, changed, cli, command, write_ini
 
 ENDLESS = changed(IMPACT, {"phase.impact": {"duration": 1e6, "max_steps": None}})
 COARSE_IMPACTORS = ("aggregate-family", "sweep-2017", "sweep-2019")
+WITH_PROVENANCE = ("battered", "vesta")
 
 
 @pytest.mark.parametrize("name", [path.stem for path in sorted(EXAMPLES.glob("*.ini"))])
@@ -22,7 +23,9 @@ def test_every_example_passes_check(name, tmp_path, capsys):
     (tmp_path / "a.ini").write_text(capsys.readouterr().out)
     assert main(["check", str(tmp_path / "a.ini")]) == 0
     warned = [line for line in capsys.readouterr().out.splitlines() if "Warning" in line]
-    assert ["across its radius" in line for line in warned] == [True] * (name in COARSE_IMPACTORS)
+    expected = "gives peak pressures" if name in WITH_PROVENANCE else "across its radius"
+    warns = name in COARSE_IMPACTORS + WITH_PROVENANCE
+    assert [expected in line for line in warned] == [True] * warns
 
 
 def test_check_compiles_nothing_and_repeats_itself(tmp_path):
