@@ -44,6 +44,8 @@ nav:
       - An asteroid family: docs/guide-family.md
       - Shapes and spins: docs/guide-shapes.md
       - A crater: docs/guide-crater.md
+      - A basin on a layered body: docs/guide-vesta.md
+      - Ten impacts: docs/guide-battered.md
       - A spinning rubble pile: docs/guide-pile.md
       - A grid on a cluster: docs/guide-cluster.md
       - docs/gallery.md
@@ -55,6 +57,7 @@ nav:
       - docs/analysis.md
       - docs/sweeps.md
       - docs/cluster.md
+      - docs/successive-impacts.md
       - docs/formats.md
       - docs/python.md
       - docs/functions.md

@@ -34,6 +34,8 @@ SMALL_GUIDES = {
         2,
     ),
     "guide-crater": (["body.target.particles=600", "phase.crater.max_steps=20"], 9),
+    "guide-vesta": (["body.target.particles=600", "phase.basin.max_steps=5"], 1),
+    "guide-battered": (["phase.impact.max_steps=1", "phase.settle.max_steps=1"], 12),
     "guide-pile": (
         [
             *(

@@ -22,6 +22,7 @@ FULL_SIZE_ONLY = (
     "half-space", "dart", "individual-steps", "critical-spin", "tidal-limit", "beside-lammps",
     "step-size", "bands", "disk-faults", "verney-cylinder", "overshoot", "intervals",
     "forecasts",
+    "warm-body", "table-shocks", "table-cost", "vesta", "carried-remnant", "battered",
 )  # fmt: skip
 
 

@@ -9,7 +9,7 @@ from hpcsph.materials import fracture
 from hpcsph.materials._loading import load
 from hpcsph.materials.eos import equation_of_state
 from hpcsph.materials.model import SphParticles
-from hpcsph.materials.table import Materials
+from hpcsph.materials.table import Materials, code_of
 from hpcsph.numerics.arrays import Array
 
 
@@ -43,6 +43,17 @@ def loaded_state(
     return density, energy
 
 
+def _solid_density_under(
+    materials: Materials, material: Array, density: Array, energy: Array, pressure: Array
+) -> tuple[Array, Array]:
+    """As `loaded_state`, for the solid between the pores. A gas stays as it is."""
+    records = materials.records.copy()
+    records["distension"], records["porosity"] = 1.0, code_of("porosity", "none")
+    pressure = np.where(materials.of("is_gas", material) > 0, 0.0, pressure)
+    material = np.ascontiguousarray(material, np.int32)
+    return loaded_state(Materials(records, materials.grids), material, density, energy, pressure)
+
+
 def rest_density(materials: Materials, particles: SphParticles) -> Array:
     """Without load, but with the pores that are left. A gas has the density that it began with."""
     density = materials.of("density", particles["material"])
@@ -56,6 +67,9 @@ def is_vapor(materials: Materials, particles: SphParticles) -> Array:
     """Gas, and what has left the condensed region of its equation of state."""
     hot = particles["energy"] > materials.of("vaporization_energy", particles["material"])
     expanded = particles["density"] < rest_density(materials, particles)
+    if particles.has("vapor_fraction"):  # A particle goes as a whole, by its larger part.
+        has_entropy = materials.of("has_entropy", particles["material"]) > 0
+        hot = np.where(has_entropy, particles["vapor_fraction"] > 0.5, hot)
     return (materials.of("is_gas", particles["material"]) > 0) | (hot & expanded)
 
 
@@ -69,6 +83,9 @@ def toughness(materials: Materials, particles: SphParticles) -> Array:
     constant = functools.partial(materials.of, material=material)
     density, youngs = constant("density"), constant("youngs_modulus")
     is_solid = (youngs > 0) & (particles["energy"] < constant("melt_energy"))
+    if particles.has("temperature"):
+        is_molten = particles["temperature"] >= constant("melting_point")
+        is_solid &= ~(is_molten & (constant("has_melting_curve") > 0))
     energy, volume = constant("plastic_work") / density, particles["mass"] / density
     for code, model in enumerate(fracture.MODELS):
         if model.breaking_strain:

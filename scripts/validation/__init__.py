@@ -3,6 +3,7 @@
 from validation import (
     aggregates,
     asteroids,
+    carried,
     convergence,
     craters,
     disk_faults,
@@ -30,6 +31,7 @@ from validation import (
     spins,
     steps,
     thresholds,
+    warm_bodies,
     waves,
 )
 
@@ -62,5 +64,7 @@ PROBLEMS = {
         soft_piles.pile_at_rest, soft_piles.critical_spin, soft_piles.tidal_limit,
         soft_piles.beside_lammps, headlines.random_setups, intervals.intervals,
         forecasts.forecasts,
+        warm_bodies.warm_body, warm_bodies.table_shocks, warm_bodies.table_cost, warm_bodies.vesta,
+        carried.carried_remnant, carried.battered,
     )
 }  # fmt: skip
