@@ -57,7 +57,7 @@ def resolution_facts(summary: Mapping[str, Any]) -> Facts:
         yield (
             "Error from the hand-off",
             f"merging has welded {welded:.1%} of the debris against its flow, so the lesser "
-            "fragments are too large. Avoid it with duration = auto or collisions = rubble",
+            "fragments are too large. Set collisions = rubble, or at least duration = auto",
         )
     if not (found := summary.get("resolution_error")):  # Older summaries lack it.
         return

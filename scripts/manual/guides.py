@@ -34,6 +34,15 @@ def pictures(page: Path) -> dict[Path, str]:
     return {page.parent / shown: written for shown, written in found}
 
 
+def _applies(override: str, arguments: Sequence[str]) -> bool:
+    """A guide may have several parameter files, with other bodies and phases."""
+    kind, name, _ = (*override.split("."), "")[:3]
+    files = [
+        Path(argument).read_text("utf-8") for argument in arguments if argument.endswith(".ini")
+    ]
+    return kind not in ("body", "phase") or all(f"[{kind}.{name}]" in text for text in files)
+
+
 def _execute(line: str, overrides: Sequence[str]) -> None:
     print(f"$ {line}", flush=True)
     if not (command := _COMMAND.fullmatch(line)):
@@ -42,7 +51,8 @@ def _execute(line: str, overrides: Sequence[str]) -> None:
     arguments = shlex.split(command[1], comments=True)
     if arguments[0] in _WITH_PARAMETERS:
         is_sweep = arguments[0] == "sweep"
-        arguments += [f"--set={t}" for t in overrides if is_sweep or not t.startswith("sweep.")]
+        own = [t for t in overrides if is_sweep or not t.startswith("sweep.")]
+        arguments += [f"--set={t}" for t in own if _applies(t, arguments)]
     with contextlib.ExitStack() as stack:
         if command[2]:
             file = stack.enter_context(Path(command[2]).open("w", encoding="utf-8"))

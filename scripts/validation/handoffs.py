@@ -61,7 +61,8 @@ def _later_handoffs(
             bound = 0.1 if is_size else remnant_bound
             if end < _END and what != "bound":  # They have yet to fall together.
                 continue
-            bench.expect(title, change, -bound, bound, basis=_GOAL, key=key)
+            known = is_size and name == "auto"  # That is the case of merging spheres.
+            bench.expect(title, change, -bound, bound, basis=_GOAL, known_miss=known, key=key)
 
 
 def auto_handoff(bench: Bench) -> None:

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
+import hpcsph
 from hpcsph.analysis._shapes_and_spins import FLAT, SHAPE_PARTICLES
 from hpcsph.nbody.soft._settings import RUBBLE_DEFAULTS
 from hpcsph.numerics.arrays import Array
-from hpcsph.plotting._shapes_and_spins import draw_gallery
 from hpcsph.plotting.histories import shape_history
-from hpcsph.plotting.style import PlotOptions
 from hpcsph.plotting.subject import Subject
 from validation.allowances import ROUND_OFF
 from validation.bench import Bench, Run
@@ -183,7 +182,4 @@ def family_shapes(bench: Bench) -> None:
     )
     _no_spin_beyond_the_limit(bench, run, "family")
     _conservation(bench, run, "reaccumulate", "family")
-    figure, axes = bench.figure()
-    axes.remove()
-    draw_gallery(figure, Subject(run.folder), PlotOptions())
-    bench.save(figure)
+    hpcsph.plot(run.folder, "gallery", bench.folder.with_suffix(".png"))
