@@ -45,7 +45,7 @@ class Analysis:
         Every rank gets them all. With `spread`, each gets only its part, in the order of the ranks.
         """
         if most is not None and (not isinstance(most, int | np.integer) or most < 0):
-            raise InputError(f"most = {most!r} is no number of fragments. Give a whole number.")
+            raise InputError(f"{most!r} is no number of fragments. Give a whole number.")
         rows = _sorted_rows(self._comm, columns := self._outcome.columns)
         if most is not None:
             rows = rows[: max(most - int(self._comm._sum_before(len(rows))), 0)]

@@ -65,6 +65,7 @@ class Use:
     def has_aggregates(self) -> bool:
         """Whether it may have them."""
         sticks = any(p.settings.collisions == "aggregate" for p in (*self.earlier, self.phase))
+        sticks |= any(p.settings._is_rubble for p in self.earlier)
         return sticks or self.has_files or any(b.bonded for b in self.parameters.bodies.values())
 
     @property

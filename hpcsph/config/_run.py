@@ -63,7 +63,7 @@ class RunSettings:
     snapshot_precision: str = setting(
         Choice("double", "single"),
         "double",
-        "The precision of the numbers in [snapshots](output.md#smaller-snapshots). Checkpoints and "
+        "The precision of [the snapshots](output.md#smaller-snapshots). Checkpoints and "
         "the run's own analysis are always in double precision.",
     )
     snapshot_fields: tuple[str, ...] = setting(

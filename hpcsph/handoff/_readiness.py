@@ -37,15 +37,8 @@ class State(NamedTuple):
 
 
 @kernel
-def _mark_welded(
-    pairs: Array,
-    position: Array,
-    velocity: Array,
-    mass: Array,
-    radius: Array,
-    damage: Array,
-    is_welded: Array,
-) -> None:
+def _mark_welded(pairs: Array, fields: tuple[Array, ...], is_welded: Array) -> None:
+    position, velocity, mass, radius, damage = fields
     for k in range(len(pairs)):
         i, j = pairs[k, 0], pairs[k, 1]
         offset = subtract(vector_at(position, i, 0), vector_at(position, j, 0))
@@ -66,7 +59,7 @@ def welded_part(comm: Communicator, threads: Threads, matter: Matter, is_debris:
     contacts = Contacts(comm, threads, points, s["id"], among=is_debris, row_type=np.int32)
     fields = s["position"], s["velocity"], s["mass"], s["radius"], matter.damage
     is_welded = np.zeros(len(s), np.bool_)
-    _mark_welded(contacts.pairs, *map(contacts.ghosts.extend, fields), is_welded)
+    _mark_welded(contacts.pairs, tuple(map(contacts.ghosts.extend, fields)), is_welded)
     welded, debris = comm.sum([s["mass"] @ (is_welded & is_debris), s["mass"] @ is_debris])
     return float(welded / debris) if debris else 0.0
 

@@ -111,8 +111,8 @@ def rubble_references(bench: Bench) -> None:
     """Rubble gives the family of stiff soft spheres. Frictional SPH is the second reference."""
     handoff, end, found = 1e3, 3e4, dict[str, list[dict[str, float]]]()
     # Few particles give several fragments with shapes only in a slow, shattering impact.
-    impact = {"impact.speed": 350, "impact.angle": 15, "body.target.particles": 4000}
-    impact |= {"phase.impact.duration": handoff}
+    impact = {"impact.speed": 350, "impact.angle": 15, "phase.impact.duration": handoff}
+    impact["body.target.particles"] = 4000
     rubble = {"collisions": "rubble", "duration": end - handoff}
     # Its contacts overlap by 2% at the escape speed, and last 30 steps.
     soft = rubble | RUBBLE_DEFAULTS | {"collisions": "soft", "handoff": "rubble"}
@@ -132,7 +132,7 @@ def rubble_references(bench: Bench) -> None:
     for method, members in found.items():
         for what in members[0]:
             values = [one[what] for one in members]
-            means[method, what], key = np.mean(values), f"{method} {what}"
+            means[method, what], key = float(np.mean(values)), f"{method} {what}"
             bench.show(f"{method}: {what}", means[method, what], key=key)
             error = np.std(values, ddof=1) / np.sqrt(len(values))
             bench.show("  its standard error", error, key=f"{key} error")

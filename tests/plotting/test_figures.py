@@ -33,7 +33,11 @@ def test_every_kind_of_figure_is_drawn_with_labels(family, tmp_path, kind):
     options = {"orbit": "2.2 au, 0.1, 5, 0, 0, 90"} if kind == "orbits" else {}
     figure = hpcsph.plot(family, kind, tmp_path / "figure.png", **options)
     assert np.array(Image.open(tmp_path / "figure.png").convert("L")).std() > 10
-    if kind != "directions":
+    if kind == "axis-ratios":  # They have no units.
+        assert (figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()) == ("c/a", "b/a")
+    elif kind == "gallery":
+        assert all(" km" in axes.get_title() for axes in figure.axes)
+    elif kind != "directions":
         assert any("(" in axes.get_xlabel() for axes in figure.axes)
         assert any(axes.get_ylabel() for axes in figure.axes)
 

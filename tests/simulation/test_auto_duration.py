@@ -23,6 +23,7 @@ from support import (
 AUTO = changed(
     IMPACT,
     {
+        "gravity": {"method": "direct"},  # The tree's error depends on the ranks.
         "body.target": {"particles": 500},
         "body.impactor": {"diameter": 25e3, "particles": 10},
         "phase.impact": {"duration": "auto", "max_steps": "none"},

@@ -12,7 +12,7 @@ from hpcsph.parsing.wording import format_time
 from hpcsph.setup._auto_duration import with_expected_duration
 from hpcsph.setup.forecast import expected_steps
 
-_MANY_STEPS, _MOST_STEPS = 1e8, 1e11  # At a millisecond each, these take a day and three years.
+_MANY_STEPS, _MOST_STEPS = 5e7, 1e11  # At a millisecond each, these take 14 h and three years.
 _STABLE_COURANT = 0.3  # Above it noise may grow in intact rock.
 _STABLE_BY_SIGNAL = 0.24  # The limit with the signal speed, which docs/method.md derives.
 
