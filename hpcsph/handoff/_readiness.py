@@ -23,7 +23,8 @@ from hpcsph.tree.kdtree import make_points
 # The remnant is to be good to 0.01 of the first body. A change that fades as 1/t has as much to
 # come as it has made since half the time, and half of that 0.01 is allowed for it.
 MASS_TOLERANCE = 0.005
-# After so many, only slow collisions and gravity change the remnant. Soft contacts follow those.
+# After so many, the remnant grows only by slow collisions and gravity, which soft contacts follow.
+# A remnant that shrinks is still being pushed apart.
 _CROSSINGS_OF_PRESSURE = 8.0
 
 
@@ -78,7 +79,8 @@ def obstacle(now: State, at_half_time: State | None, merges: bool, crossings: fl
     if at_half_time is None:
         return "the shock has only just passed"
     change = now.held - at_half_time.held
-    if abs(change) > MASS_TOLERANCE and (merges or crossings < _CROSSINGS_OF_PRESSURE):
+    may_grow = not merges and crossings >= _CROSSINGS_OF_PRESSURE
+    if change < -MASS_TOLERANCE or (change > MASS_TOLERANCE and not may_grow):
         return f"the remnant has changed by {change:+.3f} of the first body since half this time"
     if now.at_risk > MASS_TOLERANCE:
         return f"unbound matter could still carry off {now.at_risk:.3f} of the first body"

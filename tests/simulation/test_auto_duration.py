@@ -70,9 +70,10 @@ def test_each_sign_of_an_unfinished_impact_delays_the_hand_off(change, merges, w
     assert words in found if words else found is None
 
 
-def test_only_merging_waits_for_a_remnant_that_still_changes_long_after_the_shock():
+def test_only_merging_waits_for_a_remnant_that_still_grows_long_after_the_shock():
     before, now = State(0.5, 0, 0, 0), State(0.52, 0, 0, 0)
     assert [bool(obstacle(now, before, merges, 10)) for merges in (True, False)] == [True, False]
+    assert obstacle(before, now, False, 10)  # Any waits for one that shrinks.
 
 
 @pytest.mark.mpi
