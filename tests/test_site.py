@@ -72,6 +72,8 @@ def check_in_a_browser(site, browser):
         assert above["y"] + above["height"] <= below["y"]
         page.get_by_role("link", name="momentum.py::traction").click()
         assert page.inner_text(":target").startswith("def traction(")
+        # Shortly after it has jumped to an anchor, a page closes its search box.
+        page.goto((site / "docs/limits.html").as_uri())
         page.get_by_placeholder("Search").press_sequentially("Jaumann")
         page.locator(".md-search-result a[href*='docs/method.html']").first.wait_for(timeout=90_000)
     assert not events
