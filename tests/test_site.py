@@ -73,6 +73,7 @@ def check_in_a_browser(site, browser):
         page.get_by_role("link", name="momentum.py::traction").click()
         assert page.inner_text(":target").startswith("def traction(")
         # Shortly after it has jumped to an anchor, a page closes its search box.
+        page.wait_for_load_state("networkidle")  # Leaving sooner would abort its requests.
         page.goto((site / "docs/limits.html").as_uri())
         page.get_by_placeholder("Search").press_sequentially("Jaumann")
         page.locator(".md-search-result a[href*='docs/method.html']").first.wait_for(timeout=90_000)
