@@ -38,13 +38,15 @@ def satellites(bench: Bench) -> None:
         rigid.append((run.largest["mass_fraction"], _companion(run)))
     kept, companions = np.transpose(rigid)
     basis = "Their Sect. 3.2: none of over 300 rigid bodies left a satellite, though many failed."
-    bench.expect("rigid: bodies of 12 that lose mass", (kept < 1 - 1e-9).sum(), low=1, basis=basis)
-    bench.expect("rigid: bodies with a satellite", (companions > 0).sum(), 0, 0, basis=basis)
+    losing, pairs = (kept < 1 - 1e-9).sum(), (companions > 0).sum()
+    bench.expect("rigid: bodies of 12 that lose mass", losing, low=1, basis=basis, key="losing")
+    bench.expect("rigid: bodies with a satellite", pairs, 0, 0, basis=basis, key="rigid binaries")
     for hours in 1.1, 1.2, 1.3, 1.4, 1.5, 1.6:
         period = {"body.pile.spin_period": f"{hours} h"}
         run = elastic[hours] = bench.run("spin-up", f"elastic-{hours}", shared | period)
-        title = f"elastic at {hours} h: keeps {run.largest['mass_fraction']:.3f}, companion"
-        bench.show(title, _companion(run))
+        title = f"elastic at {hours} h: largest body"
+        bench.show(title, run.largest["mass_fraction"], key=f"{hours} largest")
+        bench.show("  its companion", _companion(run), key=f"{hours} companion")
     best = max(elastic.values(), key=_companion)
     bench.expect(
         "elastic: the largest companion's mass",
@@ -72,21 +74,25 @@ def aggregate_family(bench: Bench) -> None:
         "aggregate-family", "merge", {f"phase.reaccumulate.{k}": v for k, v in changes.items()}
     )
     claim = "Their Sect. 3.1: the sizes match those of merging spheres. "
+    bench.show("largest remnant of merging spheres", merged.remnant, key="merged remnant")
     bench.expect(
-        f"largest remnant, beside {merged.remnant:.3f} of merging spheres",
+        "  and of aggregates",
         run.remnant,
         *FAMILY_MASS.around(merged.remnant),
         basis=claim + FAMILY_MASS.basis,
+        key="remnant",
     )
     for rank in 10, 30, 100:
         theirs = merged.diameters[rank - 1]
+        bench.show(f"D{rank} of merging spheres (km)", theirs, key=f"merged D{rank}")
         bench.expect(
-            f"D{rank}, beside {theirs:.2f} km",
+            "  and of aggregates",
             run.diameters[rank - 1],
             0.75 * theirs,
             1.25 * theirs,
             basis=claim + "The bound is the 25% that holds for published families.",
             is_chance=rank == 30,
+            key=f"D{rank}",
         )
     rows = np.array([10, 30, 100]) - 1
     bench.expect(

@@ -29,6 +29,13 @@ _SAND: dict[str, float | str] = {
 # Sand's friction angle is about 33°. A cavity loads it in triaxial compression, where that is a
 # coefficient of 0.77. In plane strain it is 0.55, which that paper takes.
 _SAND_FRICTIONS = (0.77, 0.55)
+_CONSTANTS: dict[str, dict[str, float]] = {
+    "example": {},
+    "soft-pores": {"elastic_pressure": 1e6, "solid_pressure": 2.13e8},  # Those of pumice.
+    "stiff-pores": {"elastic_pressure": 2e8, "solid_pressure": 2e9},  # Those of porous-basalt.
+    "shear-modulus": {"shear_modulus": 2e9},
+    "friction": {"dry_friction": 0.42},
+}
 _AGREE = "Published codes agree to 10% in β."
 _SCALING = "Housen and Holsapple 2011 fit sand with H₁ = 0.59. Sands scatter about that by 20%."
 _SLOPE = "The granular targets of Housen and Holsapple 2011, Table 3, have μ from 0.35 to 0.45."
@@ -73,6 +80,14 @@ def dart_sphere(bench: Bench) -> None:
         0,
         basis="In their grid, a weaker target always has a larger β.",
     )
+
+
+def dart_sensitivity(bench: Bench) -> None:
+    """How β of the sphere responds to the constants that the published runs leave open."""
+    for name, keys in _CONSTANTS.items():
+        changes = {f"material.regolith.{key}": value for key, value in keys.items()}
+        run = bench.run("dart-sphere", name, changes | {"body.target.particles": 8e3})
+        bench.show(f"β, {name}", run.summary["beta"], key=name)
 
 
 def dart_convergence(bench: Bench) -> None:

@@ -130,6 +130,24 @@ def large_targets_default(bench: Bench) -> None:
     _beside_2007(bench, "reconstructed")
 
 
+def _over_all_neighbors(bench: Bench) -> None:
+    """The middle sizes of a crater's fragments come from the paper's continuity equation."""
+    changes = {"body.impactor.diameter": 736, "sph.continuity_neighbors": "all"}
+    runs = {"bonded": Run(bench.folder / "736"), "all": bench.run("family-2017", "all", changes)}
+    for name, run in runs.items():
+        second = run.summary["analysis"]["largest_fragments"][1]["mass_fraction"]
+        end = run.snapshots("fragment")[-1]
+        deficit = -np.minimum(end["energy"], 0) @ end["mass"]
+        figures = {
+            "bound mass": run.summary["handoff_bound_fraction"],
+            "largest fragment": second,
+            "bodies over 1 km": (run.diameters > 1).sum(),
+            "energy below zero": deficit / run.history("fragment")["kinetic_energy"][0],
+        }
+        for what, value in figures.items():
+            bench.show(f"736 m, over {name} neighbors: {what}", value, key=f"{name} {what}")
+
+
 def small_targets(bench: Bench) -> None:
     """Five impacts on a 10 km target, from cratering to super-catastrophic (2017)."""
     figure, panels = bench.figure(3, 2, height=3.0, width=3.4)
@@ -140,27 +158,32 @@ def small_targets(bench: Bench) -> None:
         analysis = hpcsph.analyze(run.folder, fit_range=FIT_RANGE_2017).figures
         first, second = (body["mass_fraction"] for body in analysis["largest_fragments"][:2])
         low, high = theirs.remnant or (0.0, 0.0)
-        bench.expect("  remnant", first, low - 0.1, high + 0.1, basis=_SPREAD)
+        key = f"{impactor} remnant"
+        bench.expect("  remnant", first, low - 0.1, high + 0.1, basis=_SPREAD, key=key)
         fragment, (low, high) = second if theirs.remnant else first, theirs.fragment
-        bench.expect("  largest fragment", fragment, low / 2, 2 * high, basis=_SPREAD)
+        key = f"{impactor} fragment"
+        bench.expect("  largest fragment", fragment, low / 2, 2 * high, basis=_SPREAD, key=key)
         fit, (low, high) = analysis["sizes"]["one_slope"], theirs.slope
         resolved = run.summary["analysis"]["sizes"]["one_slope"]
         for sizes, found in ("0.3 to 2 km", fit), ("resolved sizes", resolved):
-            title = f"  slope over {sizes} (± {found['slope_error']:.2f})"
+            key = f"{impactor} {'fitted' if found is fit else 'resolved'} slope"
             bench.expect(
-                title,
+                f"  slope over {sizes}",
                 found["slope"],
                 low - 0.4,
                 high + 0.4,
                 basis=_SPREAD,
                 known_miss=found is fit and impactor in (736, 1000),
                 is_chance=found["slope_error"] > 0.4,
+                key=key,
             )
+            bench.show("    its error", found["slope_error"], key=f"{key} error")
         offsets.append(resolved["slope"] - (low + high) / 2)
         weights.append(resolved["slope_error"] ** -2)
         relations = analysis["impact"]["relations_2017"]
         counted = 10 ** relations["offset"]
-        bench.show(f"  bodies over 1 km (Eq. 22: {counted:.1f})", (run.diameters > 1).sum())
+        bench.show("  bodies over 1 km", (run.diameters > 1).sum(), key=f"{impactor} count")
+        bench.show("    by their Eq. 22", counted, key=f"{impactor} their count")
         _draw(axes, run, f"{impactor} m", (0.15, 12))
         fitted = np.array(FIT_RANGE_2017) / 1e3
         axes.plot(fitted, counted * fitted ** relations["slope"], "k--", label="their Eq. 21, 22")
@@ -169,7 +192,9 @@ def small_targets(bench: Bench) -> None:
             label = "their runs" if rank == 1 else None
             axes.plot(10 * np.cbrt(span), [rank, rank], "k-|", linewidth=2, label=label)
     mean = float(np.average(offsets, weights=weights))
-    bench.expect("mean of the resolved slopes less theirs", mean, -0.4, 0.4, basis=_SPREAD)
+    title = "mean of the resolved slopes less theirs"
+    bench.expect(title, mean, -0.4, 0.4, basis=_SPREAD, key="mean slope")
+    _over_all_neighbors(bench)
     panels.flat[-1].axis("off")
     panels.flat[-1].legend(*panels.flat[0].get_legend_handles_labels(), loc="center")
     bench.save(figure)

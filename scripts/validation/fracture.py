@@ -17,17 +17,29 @@ _MODELS: dict[str, tuple[dict[str, Any], tuple[int, ...]]] = {
 # Where that was tried, the core is then within 0.005 of its mass at 60 µs. Its ringing drives
 # continuous flaws for longer.
 _DURATION, _CONTINUOUS = "24 us", {"phase.shatter.duration": "36 us", "sph.damage_factor": 0}
+_AFTER_50_SECONDS = {
+    "sph.smoothing": "adaptive",
+    "body.target.equilibrium": "none",
+    "phase.settle.duration": 0,
+    "phase.impact.duration": 50,
+    "phase.reaccumulate.duration": 0,
+}
 _ALLOWED = 0.05
 _BASIS = "The aim is a core that is good to 5 points at 1e5 particles."
+
+
+def _keys_of(model: str, *materials: str) -> dict[str, Any]:
+    keys = _MODELS[model][0]
+    own = keys if model == "continuous" else {"damage_cap": False} | keys
+    return {f"material.{name}.{key}": value for name in materials for key, value in own.items()}
 
 
 def core_convergence(bench: Bench) -> None:
     """The core of the basalt sphere over the resolution, with each model of fracture."""
     bench.independent_of = BEYOND_PLAIN_SPH
-    for name, (keys, counts) in _MODELS.items():
+    for name, (_, counts) in _MODELS.items():
         changes = _SCHEME | {"phase.shatter.duration": _DURATION}
-        own = keys if name == "continuous" else {"damage_cap": False} | keys
-        changes |= {f"material.{m}.{k}": v for m in ("basalt", "nylon") for k, v in own.items()}
+        changes |= _keys_of(name, "basalt", "nylon")
         changes |= _CONTINUOUS if name == "continuous" else {}
         cores = {}
         for count in counts:
@@ -45,3 +57,15 @@ def core_convergence(bench: Bench) -> None:
                 known_miss=name != "continuous",
                 key=f"{name}-change",
             )
+
+
+def fracture_models(bench: Bench) -> None:
+    """The bound mass of a large body over the resolution, with each model of fracture."""
+    for name in _MODELS:
+        changes = _SCHEME | _keys_of(name, "basalt") | _AFTER_50_SECONDS
+        changes |= {"sph.damage_factor": 0} if name == "continuous" else {}
+        for count in (10_000, 30_000, *[100_000] * (name in ("discrete", "continuous"))):
+            label = f"{name}-{count}"
+            run = bench.run("family", label, changes | {"body.target.particles": count})
+            bound = run.phases["impact"]["bound_mass_fraction"]
+            bench.show(f"{name}, {count} particles: bound mass", bound, key=label)

@@ -72,11 +72,10 @@ def hygiea(bench: Bench) -> None:
     for label, changes in _FRICTION.items():
         run = bench.run("hygiea", label.replace(" ", "-"), changes)
         hours, ratios, polar, _ = histories[label] = _history(run)
-        print(
-            f"  {label}: M {run.largest['mass_fraction']:.3f}, b/a {ratios[-1, 0]:.3f}, c/a "
-            f"{ratios[-1, 1]:.3f}, which span {np.ptp(ratios[hours >= _LATE], axis=0).max():.3f} "
-            f"after {_LATE} h; {run.minutes:.1f} min"
-        )
+        bench.show(f"{label}: remnant", run.largest["mass_fraction"], key=f"{label} M")
+        bench.show("  b/a", ratios[-1, 0], key=f"{label} b")
+        span = np.ptp(ratios[hours >= _LATE], axis=0).max()
+        bench.show(f"  span of the ratios after {_LATE} h", span, key=f"{label} span")
         upper.plot(hours, ratios[:, 1], label=label)
         lower.plot(hours, polar)
     fluid, *rough, frozen = histories.values()
@@ -88,6 +87,7 @@ def hygiea(bench: Bench) -> None:
         2.8,
         basis="Ševeček 2021, Sect. 6.3.2: the Keplerian 2.4 h. A fluid sphere's slowest mode has "
         "2.6 h; the bound is twice that difference.",
+        key="period",
     )
     basis = "Their Fig. 6.5: the remnant is as round as Hygiea only with a friction of 0.1 or less."
     for label, history in zip(_FRICTION, (fluid, *rough), strict=False):
@@ -98,7 +98,9 @@ def hygiea(bench: Bench) -> None:
             *limits,
             basis=basis,
             known_miss=label == "friction 0.1",
+            key=f"{label} c",
         )
+    bench.show("c/a, friction after 4 h", frozen.ratios[-1, 1], key="friction after 4 h c")
     # Ejecta go on landing on one side, which changes the outline of a frozen body too.
     spans = [np.ptp(history.late_ratios, axis=0).max() for history in (frozen, fluid)]
     basis = "Friction freezes the shape. Hygiea's c/b of 0.989 is what must be told from a sphere."
@@ -107,8 +109,9 @@ def hygiea(bench: Bench) -> None:
         spans[0],
         high=0.011,
         basis=basis,
+        key="frozen span",
     )
-    bench.expect("  and without", spans[1], low=0.011, basis=basis)
+    bench.expect("  and without", spans[1], low=0.011, basis=basis, key="fluid span")
     upper.axhline(_OBSERVED, color="k", linestyle=":", label="Hygiea")
     late_hours = frozen.hours[frozen.hours >= _LATE]
     upper.plot(late_hours, frozen.late_ratios[:, 1], "C4--", label="its matter at 4 h")

@@ -56,7 +56,8 @@ def hygiea_family(bench: Bench) -> None:
         impact = {"impact.angle": angle, "body.impactor.diameter": f"{size} km"}
         run = bench.run("family-2007", f"{angle}-{size}", changes | impact)
         sizes = run.diameters
-        bench.show(f"{size} km at {angle}°: remnant {run.remnant:.3f}, D2 (km)", sizes[1])
+        bench.show(f"{size} km at {angle}°: remnant", run.remnant, key=f"{size} {angle} remnant")
+        bench.show("  D2 (km)", sizes[1], key=f"{size} {angle} D2")
         misfits[angle, size] = np.log(sizes[1] / sizes[0] * 434 / _GIOMUS)
         axes.step(sizes, np.arange(1, len(sizes) + 1), where="post", label=f"{size} km")
     for axes, angle in zip(panels, angles, strict=True):
@@ -67,6 +68,7 @@ def hygiea_family(bench: Bench) -> None:
             75,
             150,
             basis="Their Sect. 6.3.1: 75 to 150 km, by the angle, and about 100 km at best.",
+            key=f"impactor at {angle}",
         )
         axes.plot([434, _GIOMUS], [1, 2], "ks", label="Hygiea, Giomus")
         axes.set(xscale="log", yscale="log", xlim=(10, 500), ylim=(0.7, 3e3), title=f"{angle}°")

@@ -81,6 +81,7 @@ def _fast_impacts(bench: Bench, axes: Any) -> None:
             high + 0.005,
             basis="The ranges of their Sect. 4.2, which are given to 0.01.",
             known_miss=(speed, angle) in _MISSES_BEYOND,
+            key=f"{speed} {angle} M",
         )
         axes.plot([place, place], [low, high], "k-_", label=None if place else "Sugiura et al.")
         axes.plot(place, mass, "C0o", label=None if place else "hpcsph")
@@ -95,9 +96,9 @@ def _two_elongated_bodies(bench: Bench, axes: Any) -> None:
     first, second = run.summary["analysis"]["largest_fragments"][:2]
     basis = "Their Fig. 10: two elongated bodies (Table 1), of masses within 2 times (Sect. 4.4)."
     bench.expect("250 m/s, 20°: M1 over M2", first["mass"] / second["mass"], 1, 2, basis=basis)
-    for body in first, second:
-        title = f"  b/a of the body of M {body['mass_fraction']:.2f}"
-        bench.expect(title, body["axis_ratios"][0], 0, 0.7, basis=basis)
+    for rank, body in ("first", first), ("second", second):
+        bench.show(f"  M of the {rank} body", body["mass_fraction"], key=f"{rank} M")
+        bench.expect("  its b/a", body["axis_ratios"][0], 0, 0.7, basis=basis, key=f"{rank} b")
     draw_particles(axes, Subject(run.folder), PlotOptions(view="principal", width=250e3))
     axes.get_legend().remove()
     axes.set_title("250 m/s, 20°: the larger body")
@@ -117,9 +118,9 @@ def _unequal_masses(bench: Bench, axes: Any) -> None:
         impact = {"impact.speed": speed, "impact.angle": angle}
         run = bench.run("equal-mass", f"small-{speed}-{angle}", changes | impact)
         title, body = f"1/64 at {speed} m/s, {angle}°", run.largest
-        bench.expect(f"{title}: M", body["mass_fraction"], low=0.5, basis=basis)
-        short = body["axis_ratios"][1]
-        bench.expect("  c/a", short, low=0.7, basis=basis, known_miss=speed == 3000)
+        key, short = f"small {speed}", body["axis_ratios"][1]
+        bench.expect(f"{title}: M", body["mass_fraction"], low=0.5, basis=basis, key=f"{key} M")
+        bench.expect("  c/a", short, low=0.7, basis=basis, known_miss=speed == 3000, key=f"{key} c")
     draw_particles(axes, Subject(run.folder), PlotOptions(view="principal-edge", width=250e3))
     axes.get_legend().remove()
     axes.set_title(title)

@@ -77,9 +77,11 @@ def critical_rotator(bench: Bench) -> None:
         (fast, _), (still, _) = bench.sweep("sweep-2019", label.replace(", ", "-"), grid | more)
         ratios[label] = float(fast["ejection_ratio"])
         changes[label] = float(fast["spin_change"]) / _CRITICAL_SPIN
-        lost = [1 - float(row["remnant_fraction"]) for row in (fast, still)]
-        bench.show(f"{label}: ejects {lost[0]:.4f} over {lost[1]:.4f}", ratios[label])
-        bench.show("  change of spin, over the critical one", changes[label])
+        for name, row in ("spinning", fast), ("still", still):
+            lost = 1 - float(row["remnant_fraction"])
+            bench.show(f"{label}: ejecta of the {name} target", lost, key=f"{label} {name}")
+        bench.show("  their ratio", ratios[label], key=f"{label} ratio")
+        bench.show("  change of spin, over the critical one", changes[label], key=f"{label} spin")
     (file := bench.folder / "sph.ini").write_text(_IN_SPH)
     run = bench.run(file, "sph")
     changes["SPH to 3 h"] = math.hypot(*run.largest["spin"]) / _CRITICAL_SPIN - 1
@@ -92,8 +94,9 @@ def critical_rotator(bench: Bench) -> None:
     )
     slowed = "Their Sect. 4: a critical rotator is always slowed."
     for label in "graded, finer", "SPH to 3 h":
-        bench.expect(f"{label}: change of spin", changes[label], high=0, basis=slowed)
-    bench.show("  its c/a", run.largest["axis_ratios"][1])
+        title = f"{label}: change of spin"
+        bench.expect(title, changes[label], high=0, basis=slowed, key=f"{label} slowed")
+    bench.show("  its c/a", run.largest["axis_ratios"][1], key="SPH c")
     ejecta.barh(list(ratios), list(ratios.values()))
     ejecta.axvline(5, color="k", linestyle="--", label="the paper's most")
     ejecta.set(xlabel="ejecta over a still target's")
@@ -147,6 +150,7 @@ def spinning_targets(bench: Bench) -> None:
             theirs / 1.63,
             theirs * 1.63,
             basis="Their Fig. 8: about 20 and 6. Nine periods from 1 to 50 are 1.63 times apart.",
+            key=f"{energy} zero",
         )
         label = f"Q/Q* = {energy}"
         drain.semilogx(periods[:-1], changes[:-1], "o-", color=color, label=label)
@@ -162,6 +166,7 @@ def spinning_targets(bench: Bench) -> None:
             high=5.5,
             basis="Their Sect. 3.4: up to a factor of five.",
             known_miss=energy == 1,
+            key=f"{energy} most",
         )
         bench.expect(
             "  largest beyond twice the critical period",
@@ -169,25 +174,30 @@ def spinning_targets(bench: Bench) -> None:
             high=1.6,
             basis="Their Sect. 3.4.",
             known_miss=energy == 1,
+            key=f"{energy} most when slow",
         )
         bench.expect(
             "  least",
             ratios[:, 1].min(),
             low=0.95,
             basis="Their Sect. 3.4: spin never lowers the ejected mass. That is taken to 0.05.",
+            key=f"{energy} least",
         )
-        bench.show("  least of the final ones", min(float(row["ejection_ratio"]) for row in rows))
+        least = min(float(row["ejection_ratio"]) for row in rows)
+        bench.show("  least of the final ones", least, key=f"{energy} least final")
         slow = float(np.mean([float(row["momentum_transfer"]) for row in mean[2:]]))
+        title, key = "  mean γ from 6 critical periods on", f"{energy} transfer"
         if energy < 1:
             basis = (
                 "Their Sect. 4.1: around 0.5 for slow targets, taken as nearer that than 0 or 1."
             )
-            bench.expect("  mean γ from 6 critical periods on", slow, 0.25, 0.75, basis=basis)
+            bench.expect(title, slow, 0.25, 0.75, basis=basis, key=key)
         else:
             basis = "Their Sect. 4.1: negative in most runs at this energy."
             negative = sum(float(row["momentum_transfer"]) < 0 for row in rows) / len(rows)
-            title = f"  mean γ {slow:.2f}; part with γ < 0"
-            bench.expect(title, negative, low=0.5, basis=basis, known_miss=True)
+            bench.show(title, slow, key=key)
+            title = "  part with γ < 0"
+            bench.expect(title, negative, low=0.5, basis=basis, known_miss=True, key="negative")
     drain.axhline(0, color="k", linewidth=0.8)
     drain.legend(title="stars: the paper's zeros")
     labels = ("mean change of spin / critical spin", "unbound mass over a still target's", "γ")
@@ -219,11 +229,12 @@ def spinning_families(bench: Bench) -> None:
             sizes = runs[size, energy, angle, hours].diameters
             label = "no spin" if hours == math.inf else f"{hours} h"
             axes.step(sizes, np.arange(1, len(sizes) + 1), color, where="post", label=label)
+            case = f"{size} km, {energy:g} Q*, {angle}°, {label}"
+            key = f"{size} {energy:g} {angle} {hours:g}"
+            bench.show(f"{case}: remnant", runs[size, energy, angle, hours].remnant, key=key)
         axes.set(xscale="log", yscale="log", xlim=(0.04 * size, 1.2 * size), ylim=(0.7, 3e3))
         axes.set_title(f"{size} km, {energy:g} Q*, {angle}°")
         plain_ticks(axes.xaxis)
-        remnants = ", ".join(f"{runs[size, energy, angle, p].remnant:.3f}" for p in periods)
-        print(f"       {axes.get_title()}: remnants without spin, at 3 h and at 2 h: {remnants}")
     panels.flat[0].legend()
     figure.supxlabel("D (km)")
     figure.supylabel("N(≥ D)")
@@ -236,15 +247,17 @@ def spinning_families(bench: Bench) -> None:
         ratios = [one.diameters[ranks] / other.diameters[ranks] for one, other in pairs]
         return float(np.sqrt(np.mean(np.log10(ratios) ** 2)))
 
+    for case in (10, 0.3, 2), (10, 0.3, 3), (10, 3, 2), (100, 0.3, 2):
+        title = "effect of the spin on the sizes, {} km, {} Q*, {} h".format(*case)
+        bench.show(title, effect(*case), key="effect {} {} {}".format(*case))
     for title, more, less, where in (
         ("10 km: a period of 2 h over one of 3 h", (10, 0.3, 2), (10, 0.3, 3), "3.2"),
         ("10 km: 0.3 Q* over 3 Q*", (10, 0.3, 2), (10, 3, 2), "3.2"),
         ("0.3 Q*: 100 km over 10 km", (100, 0.3, 2), (10, 0.3, 2), "3.3"),
     ):
-        first, second = effect(*more), effect(*less)
         bench.expect(
-            f"effect of the spin on the sizes, {title}: {first:.3f} over {second:.3f}",
-            first / second,
+            title,
+            effect(*more) / effect(*less),
             low=1,
             basis=f"Their Sect. {where}, which gives the order of these and no figures.",
         )
