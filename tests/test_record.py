@@ -95,8 +95,11 @@ def test_a_benchmark_records_its_medians_but_only_at_full_size(tmp_path, monkeyp
     monkeypatch.setattr(sys, "argv", command)
     benchmarks.main()
     assert record.read(tmp_path / "benchmarks/hydro.json")["figures"] == {
-        "step": {"what": "step, error 6", "value": 2, "least": 1, "most": 6, "peer": 6, "ratio": 3}
-    }
+        "step": {
+            "what": "step, error 6", "value": 2, "least": 1, "most": 6, "peer": 6, "ratio": 3,
+            "least_ratio": 1, "most_ratio": 8,
+        }
+    }  # fmt: skip
 
 
 @pytest.mark.parametrize(

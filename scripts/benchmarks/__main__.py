@@ -28,6 +28,7 @@ BENCHMARKS = {
     "pile": contacts.pile_on_two_ranks,
     "impact": whole.family,
     "large-impact": whole.large_impact,
+    "compilation": whole.compilation,
     "two-cores": impacts.two_cores,
     "size": impacts.size,
     "scaling": scaling.scaling,

@@ -79,10 +79,11 @@ def gravity(suite: Suite) -> None:
     for state in STATES:
         problem = _problem(suite.states, state)
         ours, field = _timed(partial(problem.field, 0.5, 3), 3)
-        detail = f"error {problem.error(field):.1e}"
-        suite.table.add(f"gravity, {state}, default (µs)", ours, detail=detail)
+        suite.table.add(f"gravity, {state}, default (µs)", ours)
+        suite.table.add(f"  error, {state}, default", problem.error(field))
         for peer, theirs, their_field in _peers(suite, state, problem):
             angle, order = problem.settings_for(wanted := problem.error(their_field))
             ours, field = _timed(partial(problem.field, angle, order), 5)
-            detail = f"order {order} at {angle}, error {problem.error(field):.1e} for {wanted:.1e}"
+            detail = f"order {order} at {angle}"
             suite.table.add(f"gravity, {state}, beside {peer} (µs)", ours, theirs, detail=detail)
+            suite.table.add(f"  error, {state}, beside {peer}", problem.error(field), wanted)

@@ -8,7 +8,7 @@ import hpcsph
 from benchmarks.lockstep import seconds_in_step
 from benchmarks.states import FRICTION, STATES
 from benchmarks.suite import Suite
-from benchmarks.timing import Job, microseconds, on_cores
+from benchmarks.timing import THESIS, Job, microseconds, on_cores
 
 _STEPS = {"phase.impact.max_steps": 300}
 # The pores leave the bulk density as it is.
@@ -36,11 +36,10 @@ def hydro(suite: Suite) -> None:
             seconds = 1.5 * (1e5 / suite.particles) ** (1 / 3)
             theirs = suite.opensph.hydro_step(suite.opensph_file(state), seconds)
         for precision in ("double", "mixed"):
-            changes = _STEPS | {"run.precision": precision, "gravity.method": "none"}
+            changes = _STEPS | THESIS | {"run.precision": precision, "gravity.method": "none"}
             phase = Job(suite.folder / "run", changes, file=file).finish()
             suite.table.add(f"hydro step, {state}, {precision} (µs)", microseconds(phase), theirs)
-            parts = phase["part_seconds"].items()
-            print("    " + ", ".join(f"{k} {v / phase['step_seconds']:.0%}" for k, v in parts))
+            suite.table.add_parts(f"  {state}, {precision}", phase, phase["step_seconds"])
 
 
 def friction(suite: Suite) -> None:
@@ -50,10 +49,11 @@ def friction(suite: Suite) -> None:
         bodies = peer.bodies(suite.folder / "friction.ssf", suite.particles, friction=True)
         state = peer.with_state(bodies, suite.states.fields("friction"))
         theirs = peer.hydro_step(state, 2 * (1e5 / suite.particles) ** (1 / 3), adaptive=True)
-    changes = _STEPS | {"gravity.method": "none"} | FRICTION
+    changes = _STEPS | THESIS | {"gravity.method": "none"} | FRICTION
     ours = microseconds(Job(suite.folder / "run", changes | _POROSITY, file=file).finish())
     suite.table.add("step with friction, porosity and adaptive h (µs)", ours, theirs)
-    ours = microseconds(Job(suite.folder / "run", changes | _SUGIURA, file=file).finish())
+    changes |= _SUGIURA | {"phase.impact.max_steps": 100}  # Its steps cost three times as much.
+    ours = microseconds(Job(suite.folder / "run", changes, file=file).finish())
     suite.table.add("step with friction in the scheme of Sugiura et al. (µs)", ours)
 
 
@@ -112,6 +112,8 @@ def size(suite: Suite) -> None:
         suite.table.add(f"cost of a particle among ten times as many, early, {precision}", growth)
         added = (many["peak_bytes"] - few["peak_bytes"]) / (many["particles"] - few["particles"])
         suite.table.add(f"peak bytes for each added particle, {precision}", added)
+        own = few["peak_bytes"] - added * few["particles"]
+        suite.table.add(f"a rank's own memory, {precision} (MB)", own / 1e6)
     costs = []
     for factor in (1, 10):
         result = hpcsph.run(

@@ -22,7 +22,6 @@ Node = dict[str, Any]
 _PRESSURE_AND_STRESS, _SELF_GRAVITY = 3, 32
 _COURANT_AND_DIVERGENCE, _STATE_FILE, _MERGE = 18, 3, 1
 _DRUCKER_PRAGER, _ADAPTIVE_H, _PASS_OR_MERGE = 3, 2, 5
-GRID = {"sph.finder": 4}
 HASH_GRID = {"sph.finder": 5}
 LONGER_STEPS = {
     "timestep.divergence_factor": 0.02,

@@ -39,7 +39,7 @@ _PARTS = ("step", "gravity", "lists")
 def _count(comm: PretendRank, fields: dict[str, Array], rows: Array) -> dict[str, Any]:
     sections: dict[str, dict[str, Any]] = {
         "body.any": {"diameter": 1, "particles": 1},
-        "sph": {"smoothing": "constant"},
+        "sph": {"smoothing": "constant", "scheme": "sevecek-2021"},  # The costs above are its.
         "gravity": {"method": "none"},
         "phase.late": {"solver": "sph", "duration": 1},
     }
@@ -134,12 +134,13 @@ def scaling(suite: Suite) -> None:
         counts = layouts[ranks, each] = count_ranks(fields, ranks)
         columns = {name: [rank[name] for rank in counts] for name in ("own", "ghosts", "nodes")}
         columns["points"] = [rank["points"] for rank in counts]
-        columns["interior, % of the work"] = [100 * r["interior"] / r["cost"] for r in counts]
+        columns["interior"] = [rank["interior"] / rank["cost"] for rank in counts]
         for part in _PARTS:
             for name in vars(counts[0][part]):
                 columns[f"{part} {name}"] = [getattr(rank[part], name) for rank in counts]
         for name, values in columns.items():
-            print(f"    {name}: mean {np.mean(values):.0f}, most {max(values)}")
+            suite.table.add(f"{ranks} ranks of {each}: mean {name}", np.mean(values))
+            suite.table.add(f"{ranks} ranks of {each}: most {name}", max(values))
         cost = np.array([rank["cost"] for rank in counts])
         suite.table.add(f"imbalance of {ranks} ranks of {each}", cost.max() / cost.mean() - 1)
         suite.table.add(

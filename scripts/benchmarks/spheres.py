@@ -117,7 +117,8 @@ def nbody(suite: Suite) -> None:
         fields, title = suite.states.fields(state), f"N-body step, {state}"
         rows = np.column_stack([fields[k] for k in ("position", "velocity", "mass", "radius")])
         ours = _our_step(suite.folder, rows)
-        suite.table.add(f"{title} (µs)", ours, detail=f"{len(rows)} spheres")
+        suite.table.add(f"{title} (µs)", ours)
+        suite.table.add(f"  spheres of the {state}", len(rows))
         if suite.opensph:
             theirs = suite.opensph.sphere_step(rows, _STEP)
             suite.table.add(f"{title}, beside OpenSPH (µs)", ours, theirs)

@@ -17,6 +17,8 @@ import numpy as np
 import record
 from hpcsph.cli.commands import EXAMPLES
 
+# OpenSPH has this scheme, and so hpcsph takes it too wherever the two are compared.
+THESIS = {"sph.scheme": "sevecek-2021"}
 _CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
 
 
@@ -33,16 +35,22 @@ class Table:
         self.rows[key.strip()].append((ours, theirs))
         print(f"  {self._line(title, [(ours, theirs)])}", flush=True)
 
+    def add_parts(self, title: str, phase: Mapping[str, Any], whole: float) -> None:
+        """The share of each part of the steps in so many seconds."""
+        for part, seconds in phase["part_seconds"].items():
+            self.add(f"{title}: {part}", seconds / whole)
+
     def figures(self) -> dict[str, record.Entry]:
-        """The medians of the turns, and the range of ours. The ratio is the peer's over ours."""
+        """The medians of the turns, and their ranges. The ratio is the peer's over ours."""
         figures = {}
         for key, turns in self.rows.items():
             ours, theirs = np.array(turns, dtype=float).T
             with np.errstate(divide="ignore", invalid="ignore"):
-                value, peer, ratio = np.median([ours, theirs, theirs / ours], axis=1)
-            figures[key] = record.figure(
-                self.titles[key], value, least=ours.min(), most=ours.max(), peer=peer, ratio=ratio
-            )
+                ratios = theirs / ours
+            value, peer, ratio = np.median([ours, theirs, ratios], axis=1)
+            ranges = {"least": ours.min(), "most": ours.max()}
+            ranges |= {"least_ratio": ratios.min(), "most_ratio": ratios.max()}
+            figures[key] = record.figure(self.titles[key], value, peer=peer, ratio=ratio, **ranges)
         return figures
 
     @staticmethod

@@ -1,31 +1,30 @@
-"""A whole impact and a whole family on 2 cores, from the command to the last file.
+"""Whole runs, from the command to the last file.
 
-Neither code settles the target first.
+An impact and a family run on 2 cores, and neither code settles the target first. OpenSPH has its
+fastest settings, with steps about as long as ours.
 """
 
 import functools
+import os
 import shutil
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
 import hpcsph
-from benchmarks.opensph import GRID, HASH_GRID, LONGER_STEPS, Node
+from benchmarks.opensph import HASH_GRID, LONGER_STEPS, Node
 from benchmarks.states import only_impact
 from benchmarks.suite import Suite
-from benchmarks.timing import Job, on_cores
+from benchmarks.timing import THESIS, Job, on_cores
+from hpcsph.cli.commands import EXAMPLES
 from hpcsph.config.former_steps import FORMER_GRAVITY_STEP, FORMER_STEPS
 
 _SMALL = 21000
 _TWO_DAYS, _NBODY_STEP = 2 * 86400.0, 70.0  # Those of the family example.
-_PEERS: dict[str, Node] = {
-    "longer steps": LONGER_STEPS,
-    "longer steps and its grid": LONGER_STEPS | GRID,
-    "longer steps and its hash grid": LONGER_STEPS | HASH_GRID,
-}
-# The hash grid is the faster of the two grids in the first steps of the large impact.
-_LARGE_PEERS = {name: _PEERS[name] for name in ("longer steps", "longer steps and its hash grid")}
+_SHORT_STEPS: Node = {f"sph.{key}": value for key, value in FORMER_STEPS.items()}
+_SHORT_STEPS["gravity.max_timestep"] = FORMER_GRAVITY_STEP
 
 
 def _bound_mass(path: Path) -> float:
@@ -36,60 +35,62 @@ def _target(particles: int) -> dict[str, Any]:
     return {"body.target.particles": particles, "body.target.equilibrium": "none"}
 
 
-def _our_impact(folder: Path, particles: int, steps: Node | None = None) -> tuple[float, float]:
-    """Seconds, and the bound mass."""
-    changes = _target(particles) | (steps or {})
-    seconds = Job(folder / "run", changes, 2, only_impact(folder)).finish()["seconds"]
-    return seconds, _bound_mass(folder / "run")
+def _our_impact(folder: Path, particles: int, changes: Node) -> dict[str, Any]:
+    return Job(folder / "run", _target(particles) | changes, 2, only_impact(folder)).finish()
 
 
 @functools.cache
 def _with_short_steps(folder: Path, particles: int) -> float:
-    steps: Node = {f"sph.{key}": value for key, value in FORMER_STEPS.items()}
-    return _our_impact(folder, particles, steps | {"gravity.max_timestep": FORMER_GRAVITY_STEP})[1]
+    _our_impact(folder, particles, THESIS | _SHORT_STEPS)
+    return _bound_mass(folder / "run")
 
 
-def _impact(suite: Suite, particles: int, peers: dict[str, Node]) -> float:
-    """Returns the seconds of OpenSPH with its defaults, whose state it leaves as impact.ssf."""
-    title, table, first = f"whole impact of {particles}", suite.table, np.nan
+def _impact(suite: Suite, particles: int, settings: Node) -> float:
+    """Returns the seconds of OpenSPH with these settings, whose state it leaves as impact.ssf."""
+    table, theirs, their_bound = suite.table, np.nan, np.nan
     short = _with_short_steps(suite.folder, particles)
-    ours, bound = _our_impact(suite.folder, particles)
-    table.add(f"{title}: bound mass less that with short steps", bound - short)
-    if not suite.opensph:
-        table.add(f"{title} (s)", ours)
-        return first
-    first, last = suite.opensph.whole_impact(particles)
-    theirs = _bound_mass(shutil.copyfile(last, suite.folder / "impact.ssf"))
-    table.add(f"{title}, beside OpenSPH's defaults (s)", ours, first)
-    table.add(f"{title}: bound mass", bound, theirs)
-    for name, settings in peers.items():
-        ours = _our_impact(suite.folder, particles)[0]
-        seconds, last = suite.opensph.whole_impact(particles, settings)
-        table.add(f"{title}, beside OpenSPH with {name} (s)", ours, seconds)
-        table.add(
-            "  OpenSPH's bound mass with " + name + f" at {particles}, less its first",
-            _bound_mass(last) - theirs,
-        )
-    return first
+    default = _our_impact(suite.folder, particles, {})["seconds"]
+    ours, bound = _our_impact(suite.folder, particles, THESIS), _bound_mass(suite.folder / "run")
+    if suite.opensph:
+        theirs, last = suite.opensph.whole_impact(particles, settings)
+        their_bound = _bound_mass(shutil.copyfile(last, suite.folder / "impact.ssf"))
+    table.add(f"impact of {particles} (s)", ours["seconds"], theirs)
+    table.add(f"impact of {particles}, default scheme (s)", default, theirs)
+    table.add(f"  bound mass of {particles}", bound, their_bound)
+    table.add(f"  change from short steps, {particles}", bound - short)
+    table.add_parts(f"  {particles}", ours, ours["seconds"])
+    table.add(f"  {particles}: outside the steps", 1 - ours["step_seconds"] / ours["seconds"])
+    return theirs
 
 
 def large_impact(suite: Suite) -> None:
+    """At this size, OpenSPH's hash grid is faster than its tree."""
     with on_cores(2):
-        _impact(suite, suite.particles, _LARGE_PEERS)
+        _impact(suite, suite.particles, LONGER_STEPS | HASH_GRID)
 
 
 def family(suite: Suite) -> None:
     """A small impact, alone and with two days of its debris. The spheres merge in both codes."""
     with on_cores(2):
-        theirs = _impact(suite, _SMALL, _PEERS)
-        changes = _target(_SMALL) | {"phase.settle.duration": 0}
+        theirs = _impact(suite, _SMALL, LONGER_STEPS)
+        changes = _target(_SMALL) | THESIS | {"phase.settle.duration": 0}
         ours = Job(suite.folder / "run", changes, 2).finish()["seconds"]
         ends = [suite.folder / "run"]
         if suite.opensph:
             start = suite.folder / "impact.ssf"
             seconds, last = suite.opensph.reaccumulation(start, _TWO_DAYS, _NBODY_STEP)
-            suite.table.add("OpenSPH's two days of debris (s)", seconds)
             theirs, ends = theirs + seconds, [*ends, last]
     suite.table.add("whole family (s)", ours, theirs)
     masses = [hpcsph.read(path)["mass"] for path in ends]
     suite.table.add("  its largest sphere, over all mass", *(m.max() / m.sum() for m in masses))
+
+
+def compilation(suite: Suite) -> None:
+    """The quickstart example with an empty kernel cache, and then with a full one."""
+    shutil.rmtree(cache := suite.folder / "cache", ignore_errors=True)
+    with mock.patch.dict(os.environ, HPCSPH_CACHE_DIR=str(cache)):
+        first, second = (
+            Job(suite.folder / "run", {}, file=EXAMPLES / "quickstart.ini").finish()["seconds"]
+            for _ in range(2)
+        )
+    suite.table.add("compilation in the first run (s)", first - second)
