@@ -6,6 +6,7 @@ from numpy.typing import DTypeLike
 from hpcsph.compiled.jit import helper, kernel
 from hpcsph.compiled.lanes import DOUBLE_LANES
 from hpcsph.compiled.threads import Threads
+from hpcsph.contacts._wide_points import boxes_around, touched_across_ranks
 from hpcsph.numerics.arrays import Array
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.parallel.ghosts import GhostPlan
@@ -37,10 +38,10 @@ def is_touched(
     comm: Communicator, threads: Threads, points: Array, ids: Array, horizon: float
 ) -> Array:
     """Which points touch any other before the horizon. Crowds cost less so than as `Contacts`."""
-    tree = build_tree(points, ids, DOUBLE_LANES)
-    ghosts = GhostPlan(comm, tree, horizon)
-    forest = ghosts.forest(tree, ghosts.extend(points), ghosts.extend(ids))
-    return touched_points(tree, forest, horizon, threads)
+    if comm.size == 1:
+        tree = build_tree(points, ids, DOUBLE_LANES)
+        return touched_points(tree, tree, horizon, threads)
+    return touched_across_ranks(comm, threads, points, horizon)
 
 
 class Contacts:
@@ -76,7 +77,8 @@ class Contacts:
     def _search(self, points: Array, keys: Array | None, changed: Array | None = None) -> Array:
         """Makes the ghosts, and finds all pairs, or only those of the `changed` points."""
         tree = self._tree
-        self.ghosts = ghosts = GhostPlan(self._comm, tree, self._horizon)
+        around = boxes_around(tree) if self._comm.size > 1 else None
+        self.ghosts = ghosts = GhostPlan(self._comm, tree, self._horizon, _around=around)
         points, self.ids = ghosts.extend(points), ghosts.extend(self._own_ids)
         forest = ghosts.forest(tree, points, self.ids)
         keys = self.ids if keys is None else ghosts.extend(keys)
@@ -101,7 +103,7 @@ class Contacts:
         kept = self.pairs[~(stale[self.pairs[:, 0]] | stale[self.pairs[:, 1]])]
         remote = np.flatnonzero(kept[:, 1] >= len(changed))
         partners, found = self.ids[kept[remote, 1]], self._search(points, keys, changed)
-        # The ghosts are the old ones and more, in another order.
+        # The partners are among the new ghosts too, in another order.
         order = len(changed) + np.argsort(self.ids[len(changed) :])
         kept[remote, 1] = order[np.searchsorted(self.ids[order], partners)]
         self.pairs = np.concatenate([kept, found])

@@ -33,11 +33,11 @@ def _seen_from(boxes: Array, flip: Array, shift: Array) -> Array:
 
 
 def _requests(
-    comm: Communicator, tree: Tree, horizon: float, images: Images
+    comm: Communicator, tree: Tree, horizon: float, images: Images, own: Array | None
 ) -> Iterator[tuple[int, int, Array, Array]]:
     """Who needs which image of this rank's points, and around which boxes."""
     ranks, domains = occupied_rows(comm, np.stack([tree.low[:1], tree.high[:1]], axis=1))
-    own, asked = covering_boxes(tree, BOXES_PER_RANK), []
+    own, asked = covering_boxes(tree, BOXES_PER_RANK) if own is None else own, []
     for image, (flip, shift) in enumerate(zip(images.flip, images.shift, strict=True)):
         boxes = _seen_from(own, flip, shift) if image else own
         touches = touching_boxes(boxes, domains, horizon) & ((ranks != comm.rank) | (image > 0))
@@ -71,14 +71,21 @@ class GhostPlan:
     """
 
     def __init__(
-        self, comm: Communicator, tree: Tree, horizon: float, images: Images = NO_IMAGES
+        self,
+        comm: Communicator,
+        tree: Tree,
+        horizon: float,
+        images: Images = NO_IMAGES,
+        *,
+        _around: Array | None = None,
     ) -> None:
+        """This rank gets the ghosts around the given boxes, or else around all of its points."""
         self._comm, self.images, self.owned = comm, images, len(tree.points)
         self._is_idle = comm.size == 1 and len(images.flip) == 1
         self._outgoing = np.zeros(comm.size, np.int64)
         exports, kinds = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
         marked = np.zeros(self.owned, np.bool_)
-        requests = () if self._is_idle else _requests(comm, tree, horizon, images)
+        requests = () if self._is_idle else _requests(comm, tree, horizon, images, _around)
         for rank, image, low, high in requests:
             mark_reachable(tree, low, high, horizon, marked)
             exports.append(np.flatnonzero(marked))

@@ -6,7 +6,7 @@ import pytest
 from benchmarks.pretend import on_pretend_ranks
 from hpcsph.compiled.threads import Threads
 from hpcsph.config.settings import GravitySettings
-from hpcsph.contacts.search import Contacts
+from hpcsph.contacts.search import Contacts, is_touched
 from hpcsph.gravity.multipoles import OPEN_RADIUS, make_sources, sources_over
 from hpcsph.gravity.solver import Gravity
 from hpcsph.parallel.bisection import assign_domains
@@ -64,6 +64,54 @@ def test_gravity_and_contacts_on_fifty_ranks_equal_plain_sums(shape):
     assert np.sqrt(((pull - exact) ** 2).sum() / (exact**2).sum()) < 1e-3
     near = np.array([np.linalg.norm(position - point, axis=1) < 1 for point in position])
     assert sorted(pairs.tolist()) == np.argwhere(near & ~np.eye(4000, dtype=bool)).tolist()
+
+
+def debris_around(radius, count=6000):
+    """A remnant in the middle of a cloud, whose other points reach far less far."""
+    rng = np.random.default_rng(6)
+    position = rng.normal(size=(count, 3))
+    position *= (rng.uniform(1, 8000, count) ** (1 / 3) / np.linalg.norm(position, axis=1))[:, None]
+    reach = 0.1 * (1 + rng.pareto(3, count))
+    position[0], reach[0] = 0, radius
+    return make_points(position, reach, 0.1 * rng.normal(size=(count, 3)))
+
+
+def touching(points, i, horizon):
+    offset, motion = np.split((points - points[i])[:, :6], 2, axis=1)
+    moment = (-(offset * motion).sum(1) / ((motion**2).sum(1) + 1e-300)).clip(0, horizon)
+    is_near = (
+        np.linalg.norm(offset + moment[:, None] * motion, axis=1) < points[:, 6] + points[i, 6]
+    )
+    return np.setdiff1d(np.flatnonzero(is_near), i)
+
+
+@pytest.mark.parametrize(("radius", "count"), [(15, 3000), (0.5, 3000), (15, 9)])
+def test_no_rank_imports_the_debris_in_a_remnants_sphere_of_influence(radius, count):
+    points, ranks = debris_around(radius, count), 30
+
+    def job(comm, rows):
+        return rows, is_touched(comm, Threads(), points[rows], rows, 2.0)
+
+    results, traffic = zip(*spread(points[:, :3], ranks, job), strict=True)
+    rows, touched = map(np.concatenate, zip(*results, strict=True))
+    assert touched.tolist() == [len(touching(points, i, 2.0)) > 0 for i in rows]
+    assert 0 < touched.sum() < count
+    # The large sphere holds 0.4 of the cloud, which would take twice this many bytes.
+    assert max(t.message_bytes for t in traffic) < 0.2 * debris_around(15, 3000).nbytes
+
+
+def test_a_remnants_rank_imports_no_more_than_touches_it_and_its_share():
+    points, ranks = debris_around(8), 40
+    points = points[(np.linalg.norm(points[:, :3], axis=1) > 8) | (points[:, 6] == 8)]
+
+    def job(comm, rows):
+        contacts = Contacts(comm, Threads(), points[rows], rows, 2.0)
+        pairs = contacts.ids[contacts.pairs]
+        return pairs[pairs[:, 0] == 0, 1], contacts.ghosts.count * (0 in rows)
+
+    partners, ghosts = zip(*(found for found, _ in spread(points[:, :3], ranks, job)), strict=True)
+    assert sorted(np.concatenate(partners)) == touching(points, 0, 2.0).tolist()
+    assert sum(ghosts) < len(touching(points, 0, 2.0)) + len(points) / ranks
 
 
 def test_a_ranks_messages_do_not_grow_with_the_number_of_ranks():
