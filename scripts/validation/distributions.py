@@ -35,6 +35,10 @@ _SIZES = (
     "slopes by a factor of 1.5 at one sigma for D2, and 25% at two for D10. D100 keeps that bound."
 )
 _MEAN_D2 = "One run in three misses D2 by chance. The mean of all must be within two of its sigmas."
+_MEAN_FRAGMENT = (
+    "The largest fragment is chance, as D2 is. With a factor of 2 as one sigma of its mass, the "
+    "mean of all must be within two of its sigmas."
+)
 _SPREAD = (
     "Their runs at this energy, widened by about half of what their runs at one energy scatter by: "
     "0.1 in the remnant, a factor of 2 in the fragment, and 0.4 in the slope."
@@ -151,7 +155,7 @@ def _over_all_neighbors(bench: Bench) -> None:
 def small_targets(bench: Bench) -> None:
     """Five impacts on a 10 km target, from cratering to super-catastrophic (2017)."""
     figure, panels = bench.figure(3, 2, height=3.0, width=3.4)
-    offsets, weights = [], []
+    offsets, weights, ratios = [], [], []
     for axes, (impactor, theirs) in zip(panels.flat, _RUNS_2017.items(), strict=False):
         run = bench.run("family-2017", str(impactor), {"body.impactor.diameter": impactor})
         _report(bench, run, f"{impactor} m", str(impactor))
@@ -161,8 +165,16 @@ def small_targets(bench: Bench) -> None:
         key = f"{impactor} remnant"
         bench.expect("  remnant", first, low - 0.1, high + 0.1, basis=_SPREAD, key=key)
         fragment, (low, high) = second if theirs.remnant else first, theirs.fragment
-        key = f"{impactor} fragment"
-        bench.expect("  largest fragment", fragment, low / 2, 2 * high, basis=_SPREAD, key=key)
+        bench.expect(
+            "  largest fragment",
+            fragment,
+            low / 2,
+            2 * high,
+            basis=_SPREAD,
+            is_chance=True,
+            key=f"{impactor} fragment",
+        )
+        ratios.append(fragment / np.sqrt(low * high))
         fit, (low, high) = analysis["sizes"]["one_slope"], theirs.slope
         resolved = run.summary["analysis"]["sizes"]["one_slope"]
         for sizes, found in ("0.3 to 2 km", fit), ("resolved sizes", resolved):
@@ -194,6 +206,9 @@ def small_targets(bench: Bench) -> None:
     mean = float(np.average(offsets, weights=weights))
     title = "mean of the resolved slopes less theirs"
     bench.expect(title, mean, -0.4, 0.4, basis=_SPREAD, key="mean slope")
+    mean, allowed = np.exp(np.log(ratios).mean()), 2 ** (2 / np.sqrt(len(ratios)))
+    title = "geometric mean of the largest fragment over theirs"
+    bench.expect(title, mean, 1 / allowed, allowed, basis=_MEAN_FRAGMENT, key="mean fragment")
     _over_all_neighbors(bench)
     panels.flat[-1].axis("off")
     panels.flat[-1].legend(*panels.flat[0].get_legend_handles_labels(), loc="center")
