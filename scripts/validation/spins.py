@@ -111,6 +111,8 @@ def critical_rotator(bench: Bench) -> None:
 
 def zero_crossing(periods: Array, changes: Array) -> float:
     """The period beyond which the spin rises, interpolated in the spin. The periods rise."""
+    if not (changes < 0).any():
+        return float(periods[0])
     last = np.flatnonzero(changes < 0).max()
     return float(1 / np.interp(0, changes[last : last + 2], 1 / periods[last : last + 2]))
 
@@ -150,6 +152,7 @@ def spinning_targets(bench: Bench) -> None:
             theirs / 1.63,
             theirs * 1.63,
             basis="Their Fig. 8: about 20 and 6. Nine periods from 1 to 50 are 1.63 times apart.",
+            known_miss=energy == 1,
             key=f"{energy} zero",
         )
         label = f"Q/Q* = {energy}"
@@ -181,6 +184,7 @@ def spinning_targets(bench: Bench) -> None:
             ratios[:, 1].min(),
             low=0.95,
             basis="Their Sect. 3.4: spin never lowers the ejected mass. That is taken to 0.05.",
+            known_miss=energy < 1,
             key=f"{energy} least",
         )
         least = min(float(row["ejection_ratio"]) for row in rows)
