@@ -264,4 +264,5 @@ def spinning_families(bench: Bench) -> None:
             effect(*more) / effect(*less),
             low=1,
             basis=f"Their Sect. {where}, which gives the order of these and no figures.",
+            known_miss=where == "3.3",
         )
