@@ -28,7 +28,7 @@ def _tree_of(points: Array) -> Tree:
 def boxes_around(tree: Tree) -> Array:
     """Like `covering_boxes`, but each of the few wide points is a box of its own."""
     reach = tree.points[:, REACH]
-    rows = np.flatnonzero(reach > _WIDE * np.median(reach)) if len(reach) else []
+    rows = np.flatnonzero(reach > _WIDE * np.median(reach)) if len(reach) else []  # type: ignore[var-annotated]
     if not len(rows):
         return covering_boxes(tree, BOXES_PER_RANK)
     rows = np.take(rows, np.argsort(-reach[rows])[:BOXES_PER_RANK])

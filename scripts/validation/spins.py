@@ -251,9 +251,9 @@ def spinning_families(bench: Bench) -> None:
         ratios = [one.diameters[ranks] / other.diameters[ranks] for one, other in pairs]
         return float(np.sqrt(np.mean(np.log10(ratios) ** 2)))
 
-    for case in (10, 0.3, 2), (10, 0.3, 3), (10, 3, 2), (100, 0.3, 2):
-        title = "effect of the spin on the sizes, {} km, {} Q*, {} h".format(*case)
-        bench.show(title, effect(*case), key="effect {} {} {}".format(*case))
+    for size, energy, hours in (10, 0.3, 2), (10, 0.3, 3), (10, 3, 2), (100, 0.3, 2):
+        title = f"effect of the spin on the sizes, {size} km, {energy} Q*, {hours} h"
+        bench.show(title, effect(size, energy, hours), key=f"effect {size} {energy} {hours}")
     for title, more, less, where in (
         ("10 km: a period of 2 h over one of 3 h", (10, 0.3, 2), (10, 0.3, 3), "3.2"),
         ("10 km: 0.3 Q* over 3 Q*", (10, 0.3, 2), (10, 3, 2), "3.2"),
