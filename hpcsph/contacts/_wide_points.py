@@ -28,10 +28,10 @@ def _tree_of(points: Array) -> Tree:
 def boxes_around(tree: Tree) -> Array:
     """Like `covering_boxes`, but each of the few wide points is a box of its own."""
     reach = tree.points[:, REACH]
-    rows = np.flatnonzero(reach > _WIDE * np.median(reach)) if len(reach) else []  # type: ignore[var-annotated]
+    rows = np.flatnonzero(reach > _WIDE * (np.median(reach) if len(reach) else 0))
     if not len(rows):
         return covering_boxes(tree, BOXES_PER_RANK)
-    rows = np.take(rows, np.argsort(-reach[rows])[:BOXES_PER_RANK])
+    rows = rows[np.argsort(-reach[rows])[:BOXES_PER_RANK]]
     others = covering_boxes(_tree_of(np.delete(tree.points, rows, axis=0)), BOXES_PER_RANK)
     return np.concatenate([others, tree.points[rows, None].repeat(2, axis=1)])
 

@@ -52,9 +52,8 @@ def friction(suite: Suite) -> None:
     changes = _STEPS | THESIS | {"gravity.method": "none"} | FRICTION
     ours = microseconds(Job(suite.folder / "run", changes | _POROSITY, file=file).finish())
     suite.table.add("step with friction, porosity and adaptive h (µs)", ours, theirs)
-    # Its steps cost three times as much.
-    changes |= _SUGIURA | {"phase.impact.max_steps": 100}  # type: ignore[arg-type]
-    ours = microseconds(Job(suite.folder / "run", changes, file=file).finish())
+    fewer = {"phase.impact.max_steps": 100}  # Its steps cost far more.
+    ours = microseconds(Job(suite.folder / "run", changes | _SUGIURA | fewer, file=file).finish())
     suite.table.add("step with friction in the scheme of Sugiura et al. (µs)", ours)
 
 
