@@ -215,7 +215,7 @@ _OF_SPH = (
     Idle(("remove_net_gravity",), "without self-gravity", lambda u: not u.has_gravity),
     Idle(("low_mach_viscosity",), "with viscosity_alpha = 0", lambda u: not u.own.viscosity_alpha),
     Idle(
-        ("damage_factor",),
+        ("damage_factor", "damage_limiter"),
         "without rock that can crack by fracture = grady-kipp",
         lambda u: not u.any_part(u.cracks),
     ),

@@ -11,6 +11,7 @@ _THESIS: dict[str, Any] = {
     "viscosity_beta": 3.0,
     "predictor": "euler",
     "courant_speed": "sound",
+    "damage_limiter": False,
 }
 SCHEMES: dict[str, dict[str, Any]] = {
     DEFAULT_SCHEME: {},

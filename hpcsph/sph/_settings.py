@@ -133,6 +133,12 @@ class _StepSettings:
         "The largest growth in one step of D^⅓, the relative length of the cracks; 0 sets no "
         "limit.",
     )
+    damage_limiter: bool = setting(
+        Flag(),
+        True,
+        "Whether the damage [stops within a step](materials.md#the-damage-limiter) where it has "
+        "relieved the flaws. Without it, rock under pressure gets too much damage.",
+    )
 
 
 # A dataclass takes the keys of its last base first. The type checker sees only the bases that are

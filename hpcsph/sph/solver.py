@@ -27,6 +27,7 @@ from hpcsph.numerics.arrays import Array
 from hpcsph.parallel.communicator import Communicator
 from hpcsph.particles import Particles
 from hpcsph.sph import frames, individual_steps, predictor_corrector
+from hpcsph.sph._damage_limiter import limit_crack_rates
 from hpcsph.sph.absorbing import AbsorbingSides, push_back
 from hpcsph.sph.boundaries import Walls
 from hpcsph.sph.evaluation import Evaluator
@@ -114,6 +115,9 @@ class SphSolver(ListOwner[Neighborhood, SphClock]):
             comm, threads, particles, physics, run.dimensions, fracture=not self.is_settling
         )
         self.materials, self.options = self.evaluator.materials, self.evaluator.options
+        models = (material.model("fracture") for material in physics.materials.values())
+        can_crack = self.options.fracture and any(model.crack_growth for model in models)
+        self._limits_damage = physics.sph.damage_limiter and can_crack
         self.clock, self.stopwatch = SphClock(), self.evaluator.stopwatch
         self._thermometer = thermometer(self.materials) if particles.has("temperature") else None
         self._limit = Limit(np.inf, 0, 0)
@@ -266,8 +270,12 @@ class SphSolver(ListOwner[Neighborhood, SphClock]):
         """Takes over the new rates, and chooses the next step."""
         p, near = self.particles, self.neighborhood
         with self.stopwatch("correct"):
-            arguments = (p.arrays(), self.materials, self.options, near.rows, near.new_rates, dt)
-            rest = near.lists.is_lone, min(self.clock.timestep, self._max_timestep)
+            arrays, planned = p.arrays(), min(self.clock.timestep, self._max_timestep)
+            if self._limits_damage and self.clock.timestep < LONGEST_STEP:
+                given = (arrays, self.materials, near.new_rates, dt, planned)
+                self.threads.map(limit_crack_rates, len(p), *given)
+            arguments = (arrays, self.materials, self.options, near.rows, near.new_rates, dt)
+            rest = near.lists.is_lone, planned
             limits = self.threads.map(predictor_corrector.correct, len(p), *arguments, *rest)
             self._limit = Limit(*min(limits))
             if len(p):  # Its row may be another's by the time that it is asked for.
