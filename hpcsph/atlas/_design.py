@@ -41,6 +41,10 @@ material = basalt
 [impact]
 grading = off
 
+[sph]
+# The runs of the shipped atlas have none.
+damage_limiter = false
+
 [phase.fragment]
 solver = sph
 

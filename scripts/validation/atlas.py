@@ -153,6 +153,7 @@ def atlas_handoff(bench: Bench) -> None:
                 "impact.energy_ratio": ratio,
                 "impact.grading": "off",
                 "sph.scheme": "reconstructed",
+                "sph.damage_limiter": False,
                 "phase.fragment.duration": factor * SPH_TIME * size * 1e3,
                 "phase.reaccumulate.duration": "2 d",
             }
