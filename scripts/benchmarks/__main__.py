@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 import record
-from benchmarks import contacts, gravity, impacts, scaling, spheres, whole
+from benchmarks import accuracy, contacts, gravity, impacts, scaling, spheres, whole
 from benchmarks.opensph import OpenSph
 from benchmarks.states import States
 from benchmarks.suite import Suite
@@ -28,12 +28,13 @@ BENCHMARKS = {
     "pile": contacts.pile_on_two_ranks,
     "impact": whole.family,
     "large-impact": whole.large_impact,
+    "accuracy": accuracy.accuracy,
     "compilation": whole.compilation,
     "two-cores": impacts.two_cores,
     "size": impacts.size,
     "scaling": scaling.scaling,
 }
-_ONCE = ("size", "scaling")  # They take long, and count more than they time.
+_ONCE = ("accuracy", "size", "scaling")  # They take too long to be repeated.
 _PARTICLES, _TURNS = 100_000, 3
 
 

@@ -8,7 +8,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,7 +43,19 @@ def _per_particle(log: str, *labels: str) -> float:
     return float(1e3 * milliseconds / _logged(log, "particles")[0])
 
 
-def _impact(particles: int, friction: bool = False) -> dict[str, Node]:
+class Impact(NamedTuple):
+    """On 100 km of basalt at 5 km/s. The defaults are those of the family example."""
+
+    duration: float = 200
+    kilometers: float = 24  # The impactor's diameter.
+    angle: float = 45
+    has_friction: bool = False
+
+
+_FAMILY = Impact()
+
+
+def _impact(particles: int, impact: Impact) -> dict[str, Node]:
     bodies = {
         name: {
             "class_name": "create monolithic body",
@@ -51,11 +63,11 @@ def _impact(particles: int, friction: bool = False) -> dict[str, Node]:
             "particles.count": round(particles * (kilometers / 100) ** 3),
             "material.energy": 0.0,  # Its default has a pressure, which cracks the target.
         }
-        | ({"rheology.yielding": _DRUCKER_PRAGER} if friction else {})
-        for name, kilometers in (("target", 100), ("impactor", 24))
+        | ({"rheology.yielding": _DRUCKER_PRAGER} if impact.has_friction else {})
+        for name, kilometers in (("target", 100), ("impactor", impact.kilometers))
     }
-    pair = {"class_name": "collision setup", "impactor.offset": 2} | {name: name for name in bodies}
-    return bodies | {"start": pair}
+    pair = {"class_name": "collision setup", "impactor.offset": 2, "impact.angle": impact.angle}
+    return bodies | {"start": pair | {name: name for name in bodies}}
 
 
 def _file(path: Path) -> dict[str, Node]:
@@ -94,7 +106,7 @@ class OpenSph:
         """Its own target and impactor, just before they touch."""
         if not path.exists():
             settings = {"sph.solver.forces": _PRESSURE_AND_STRESS} | _fixed_steps(1, _INSTANT)
-            self._run(_impact(particles, friction), settings, saves=True)
+            self._run(_impact(particles, Impact(has_friction=friction)), settings, saves=True)
             shutil.move(self.folder / "last.ssf", path)
         return path
 
@@ -144,10 +156,12 @@ class OpenSph:
         settings |= {"timestep.criterion": 0} | _fixed_steps(_STEPS, step)
         return _per_particle(self._run(_file(path), settings), "time spent")
 
-    def whole_impact(self, particles: int, settings: Node | None = None) -> tuple[float, Path]:
-        """Seconds from its start to 200 s, with gravity every 5 s, and its last state."""
-        started = time.perf_counter()
-        self._run(_impact(particles), {"run.end_time": 200} | (settings or {}), saves=True)
+    def whole_impact(
+        self, particles: int, settings: Node, impact: Impact = _FAMILY
+    ) -> tuple[float, Path]:
+        """The seconds from its start to its end, and its last state."""
+        started, end = time.perf_counter(), {"run.end_time": impact.duration}
+        self._run(_impact(particles, impact), end | settings, saves=True)
         return time.perf_counter() - started, self.folder / "last.ssf"
 
     def reaccumulation(self, state: Path, duration: float, step: float) -> tuple[float, Path]:

@@ -27,7 +27,7 @@ _SHORT_STEPS: Node = {f"sph.{key}": value for key, value in FORMER_STEPS.items()
 _SHORT_STEPS["gravity.max_timestep"] = FORMER_GRAVITY_STEP
 
 
-def _bound_mass(path: Path) -> float:
+def bound_mass(path: Path) -> float:
     return float(hpcsph.analyze(path).figures["largest_bound"]["mass_fraction"])
 
 
@@ -42,7 +42,7 @@ def _our_impact(folder: Path, particles: int, changes: Node) -> dict[str, Any]:
 @functools.cache
 def _with_short_steps(folder: Path, particles: int) -> float:
     _our_impact(folder, particles, THESIS | _SHORT_STEPS)
-    return _bound_mass(folder / "run")
+    return bound_mass(folder / "run")
 
 
 def _impact(suite: Suite, particles: int, settings: Node) -> float:
@@ -50,10 +50,10 @@ def _impact(suite: Suite, particles: int, settings: Node) -> float:
     table, theirs, their_bound = suite.table, np.nan, np.nan
     short = _with_short_steps(suite.folder, particles)
     default = _our_impact(suite.folder, particles, {})["seconds"]
-    ours, bound = _our_impact(suite.folder, particles, THESIS), _bound_mass(suite.folder / "run")
+    ours, bound = _our_impact(suite.folder, particles, THESIS), bound_mass(suite.folder / "run")
     if suite.opensph:
         theirs, last = suite.opensph.whole_impact(particles, settings)
-        their_bound = _bound_mass(shutil.copyfile(last, suite.folder / "impact.ssf"))
+        their_bound = bound_mass(shutil.copyfile(last, suite.folder / "impact.ssf"))
     table.add(f"impact of {particles} (s)", ours["seconds"], theirs)
     table.add(f"impact of {particles}, default scheme (s)", default, theirs)
     table.add(f"  bound mass of {particles}", bound, their_bound)
