@@ -32,7 +32,6 @@ speed = 5 km/s
 angle = 45
 """
 _FINAL_MISSES = ("fluid", "oblique-fluid")
-_STEP_MISSES = ("solid", "porous")
 _RESOLUTION = Allowance(FAMILY_MASS.size / 2, f"{FAMILY_MASS.basis} The resolution may take half.")
 _STEPS = Allowance(_RESOLUTION.size / 4, "The steps may take a quarter of what the resolution may.")
 
@@ -71,7 +70,6 @@ def convergence(bench: Bench) -> None:
                 new[count] - bound(name, count, "-half", **_HALF_STEPS),
                 *_STEPS.around(0),
                 basis=_STEPS.basis,
-                known_miss=name in _STEP_MISSES and count == _FINEST,
                 key=f"{name} steps {count:.0f}",
             )
         axes.set(

@@ -3,6 +3,7 @@
 from typing import Any
 
 from validation.bench import BEYOND_PLAIN_SPH, Bench
+from validation.impacts import IMPACTS
 from validation.solids import core_mass
 
 _SCHEME: dict[str, Any] = {"sph.scheme": "reconstructed"}
@@ -24,6 +25,7 @@ _AFTER_50_SECONDS = {
     "phase.impact.duration": 50,
     "phase.reaccumulate.duration": 0,
 }
+_FLAWS, _BODY_COUNTS = ("discrete", "continuous"), (10_000, 30_000, 100_000, 300_000)
 _ALLOWED = 0.05
 _BASIS = "The aim is a core that is good to 5 points at 1e5 particles."
 
@@ -64,8 +66,16 @@ def fracture_models(bench: Bench) -> None:
     for name in _MODELS:
         changes = _SCHEME | _keys_of(name, "basalt") | _AFTER_50_SECONDS
         changes |= {"sph.damage_factor": 0} if name == "continuous" else {}
-        for count in (10_000, 30_000, *[100_000] * (name in ("discrete", "continuous"))):
+        for count in _BODY_COUNTS if name in _FLAWS else _BODY_COUNTS[:2]:
             label = f"{name}-{count}"
             run = bench.run("family", label, changes | {"body.target.particles": count})
             bound = run.phases["impact"]["bound_mass_fraction"]
             bench.show(f"{name}, {count} particles: bound mass", bound, key=label)
+    for impact in ("steep", "friction"):
+        changes = _SCHEME | _keys_of("continuous", "basalt") | _AFTER_50_SECONDS | IMPACTS[impact]
+        for count in _BODY_COUNTS:
+            label = f"continuous-{impact}-{count}"
+            own = {"sph.damage_factor": 0, "body.target.particles": count}
+            run = bench.run("family", label, changes | own)
+            bound = run.phases["impact"]["bound_mass_fraction"]
+            bench.show(f"continuous, {impact}, {count} particles: bound mass", bound, key=label)
