@@ -23,7 +23,7 @@ FULL_SIZE_ONLY = (
     "step-size", "bands", "disk-faults", "verney-cylinder", "overshoot", "intervals",
     "forecasts", "sand", "hera", "hera-targets", "atlas", "atlas-handoff",
     "warm-body", "table-shocks", "table-cost", "vesta", "carried-remnant", "battered",
-    "fracture-models", "dart-sensitivity",
+    "fracture-models", "dart-sensitivity", "beside-swift",
 )  # fmt: skip
 
 

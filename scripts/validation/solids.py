@@ -165,13 +165,17 @@ def cliff(bench: Bench) -> None:
     bench.save(figure)
 
 
+def core_of(position: Array, damage: Array, volume: float) -> float:
+    """The largest intact piece's share of particles that each began with this volume."""
+    if not (whole := damage < 0.5).any():
+        return 0.0
+    return float(np.bincount(_groups(position[whole], 1.5 * volume ** (1 / 3))).max() / len(whole))
+
+
 def core_mass(end: Snapshot) -> float:
     """Of the largest intact piece of a basalt target, over the whole."""
     target = end.body == 0
-    spacing, whole = (end.mass[target][0] / 2700) ** (1 / 3), target & (end.damage < 0.5)
-    if not whole.any():
-        return 0.0
-    return float(np.bincount(_groups(end.position[whole], 1.5 * spacing)).max() / target.sum())
+    return core_of(end.position[target], end.damage[target], end.mass[target][0] / 2700)
 
 
 def basalt_sphere(bench: Bench) -> None:
