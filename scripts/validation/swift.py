@@ -6,7 +6,6 @@ scheme of the branch's own basalt sphere: REMIX, with the yield and damage of Be
 
 import os
 import subprocess
-import time
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +18,7 @@ from hpcsph.numerics.arrays import Array
 from validation.bench import BEYOND_PLAIN_SPH, Bench
 from validation.solids import core_mass, core_of
 
-_COUNTS, _DURATION = (10_000, 30_000), 24e-6
+_COUNT, _DURATION = 10_000, 24e-6  # SWIFT takes some minutes for these.
 _MATERIALS = ("basalt", "nylon")  # They are those of the two bodies, in order.
 _FIRST_CUSTOM_ID, _MOST_FLAWS = 1000, 40
 _BOX = 0.4  # No debris leaves it in that time.
@@ -90,8 +89,8 @@ def _write_start(path: Path, start: Snapshot) -> None:
             file[f"PartType0/{name}"] = values
 
 
-def _run_swift(program: str, folder: Path, start: Snapshot, threads: int) -> tuple[float, float]:
-    """The mass of the core, and the seconds that the run took."""
+def _run_swift(program: str, folder: Path, start: Snapshot, threads: int) -> float:
+    """Returns the mass of the core."""
     folder.mkdir(parents=True, exist_ok=True)
     _write_start(folder / "start.hdf5", start)
     materials: dict[str, Any] = {}
@@ -114,15 +113,13 @@ def _run_swift(program: str, folder: Path, start: Snapshot, threads: int) -> tup
     }
     _write_sections(folder / "sphere.yml", sections)
     command = [program, "--hydro", "--limiter", f"--threads={threads}", "sphere.yml"]
-    started = time.perf_counter()
     with (folder / "log.txt").open("w") as log:
         subprocess.run(command, cwd=folder, check=True, stdout=log, stderr=log)
-    seconds = time.perf_counter() - started
     with h5py.File(max(folder.glob("sphere_*.hdf5"))) as file:
         end = {name: field[:] for name, field in file["PartType0"].items()}
     target = end["MaterialIDs"] == _FIRST_CUSTOM_ID
     volume = start.mass[start.body == 0][0] / CATALOG["basalt"].density
-    return core_of(end["Coordinates"][target], end["Damage"][target], volume), seconds
+    return core_of(end["Coordinates"][target], end["Damage"][target], volume)
 
 
 def beside_swift(bench: Bench) -> None:
@@ -134,12 +131,11 @@ def beside_swift(bench: Bench) -> None:
     # SWIFT's damage has the cap.
     changes: dict[str, Any] = {f"material.{name}.damage_cap": True for name in _MATERIALS}
     changes |= {"sph.scheme": "reconstructed", "phase.shatter.duration": _DURATION}
-    for count in _COUNTS:
-        started = time.perf_counter()
-        run = bench.run("basalt-sphere", str(count), changes | {"body.target.particles": count})
-        seconds = time.perf_counter() - started
-        ours, folder = (core_mass(run.last), seconds), bench.folder / f"swift-{count}"
-        theirs = _run_swift(program, folder, run.snapshots()[0], bench.ranks)
-        for code, (core, seconds) in ("hpcsph", ours), ("SWIFT", theirs):
-            bench.show(f"{code}, {count} particles: mass of the core", core, key=f"{code} {count}")
-            bench.show("  seconds", seconds, key=f"{code} {count} seconds")
+    started = os.times().children_user
+    run = bench.run("basalt-sphere", "hpcsph", changes | {"body.target.particles": _COUNT})
+    between = os.times().children_user
+    theirs = _run_swift(program, bench.folder / "swift", run.snapshots()[0], bench.ranks)
+    bench.show("hpcsph: mass of the core", core_mass(run.last), key="core")
+    bench.show("  CPU seconds", between - started, key="seconds")
+    bench.show("SWIFT: mass of the core", theirs, key="their core")
+    bench.show("  CPU seconds", os.times().children_user - between, key="their seconds")
