@@ -18,7 +18,8 @@ _PARTICLES = (1, 3, 10, 30)
 
 def handoff_time(bench: Bench) -> None:
     """The remnant is the bound mass, whether SPH ends at 50, 200 or 800 s."""
-    small = {"body.target.particles": 1500}
+    # So coarse a family has large clumps that are barely bound, and they take a week to land.
+    small = {"body.target.particles": 1500, "phase.reaccumulate.duration": "10 d"}
     second = {"body.impactor.diameter": 16e3, "impact.angle": 15}
     cases: dict[str, tuple[str, dict[str, Any]]] = bench.pick(
         {"demo": ("quickstart", {}), "A": ("family", {}), "B": ("family", second)},
