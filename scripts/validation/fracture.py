@@ -13,7 +13,7 @@ _MODELS: dict[str, tuple[dict[str, Any], tuple[int, ...]]] = {
     "cap": ({"damage_cap": True}, (30_000, 100_000, 300_000)),
     "shear": ({"shear_damage": "collins"}, (30_000, 100_000)),
     "tensor": ({"fracture": "tensor"}, (30_000,)),
-    "continuous": ({"flaws": "continuous"}, (30_000, 100_000, 300_000)),
+    "continuous": ({"flaws": "continuous"}, (30_000, 100_000, 300_000, 1_000_000)),
 }
 # Where that was tried, the core is then within 0.005 of its mass at 60 µs. Its ringing drives
 # continuous flaws for longer.
