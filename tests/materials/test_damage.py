@@ -259,14 +259,15 @@ def test_shear_damage_is_the_plastic_strain_over_that_at_failure(
     ],
 )
 def test_they_work_on_any_ranks_and_survive_a_restart(comm, folder, monkeypatch, options):
+    # With continuous flaws, round-off grows tenfold in 20 steps, and so the run is short.
     impact = changed(
         IMPACT,
-        {"material.basalt": options, "phase.impact": {"max_steps": 120}},
+        {"material.basalt": options, "phase.impact": {"max_steps": 80}},
         gravity={"method": "none"},
     )
     run_alone(comm, impact, folder / "one")
     polls = itertools.count(1)
-    monkeypatch.setattr(Interrupts, "poll", lambda _: Request(0 if next(polls) % 47 else 4))
+    monkeypatch.setattr(Interrupts, "poll", lambda _: Request(0 if next(polls) % 31 else 4))
     while run(impact, folder / "many", resume=True).status == "stopped":
         pass
     assert 0.01 < by_id(folder / "one")["damage"].mean() < 0.99
